@@ -1,0 +1,126 @@
+//! SDOC and SPAG: stored documents, in compressed pages that are blobs of their own.
+//! See `spec/SDOC.md`.
+
+use anybytes::{Bytes, View};
+use zerocopy::little_endian::U32;
+
+use crate::packed::Packed;
+use crate::sections::{Format, SectionWriter, Sections};
+use crate::{Hash, Result};
+
+/// The magic and version of the list of pages.
+pub const DIRECTORY_FORMAT: Format = Format::new(b"SDOC", 1);
+
+/// The magic and version of a page.
+pub const PAGE_FORMAT: Format = Format::new(b"SPAG", 1);
+
+/// Bytes that are compressed together. From 65,535 on, `lz4_flex` picks its hash function by the
+/// pointer width, and platforms would disagree about the output.
+const FRAME: usize = 65_000;
+
+/// No LZ4 block grows more than this when it is decompressed.
+const MAX_RATIO: usize = 255;
+
+/// A view of an SDOC blob: which page holds which documents.
+#[derive(Clone)]
+pub struct Directory {
+    sections: Sections,
+    pages: View<[Hash]>,
+    ends: View<[U32]>,
+}
+
+impl Directory {
+    /// Encodes each page's handle and how many documents it holds.
+    pub fn encode(pages: &[(Hash, u32)]) -> Bytes {
+        let ends = pages.iter().scan(U32::ZERO, |end, (_, documents)| {
+            *end += *documents;
+            Some(*end)
+        });
+        let mut blob = SectionWriter::new(DIRECTORY_FORMAT);
+        blob.add(b"PAGE", pages.iter().map(|page| page.0).collect::<Vec<_>>());
+        blob.add(b"ENDS", ends.collect::<Vec<_>>());
+        blob.finish()
+    }
+
+    /// Checks the structure in constant time.
+    pub fn open(bytes: Bytes) -> Result<Self> {
+        let sections = Sections::open(DIRECTORY_FORMAT, bytes)?;
+        let pages = sections.rows::<Hash>(b"PAGE", None)?;
+        let ends = sections.rows(b"ENDS", Some(pages.len() as u64))?;
+        Ok(Self { sections, pages, ends })
+    }
+
+    /// The frame.
+    pub fn sections(&self) -> &Sections {
+        &self.sections
+    }
+
+    /// The handles of the pages, in the order of their documents.
+    pub fn pages(&self) -> &[Hash] {
+        &self.pages
+    }
+
+    /// The page that holds `document`, and its place there.
+    pub fn locate(&self, document: u32) -> Result<(Hash, usize)> {
+        let page = self.ends.partition_point(|end| end.get() <= document);
+        let first = page.checked_sub(1).map_or(0, |before| self.ends[before].get());
+        let handle = self.pages.get(page).ok_or_else(|| DIRECTORY_FORMAT.damaged("page list"))?;
+        Ok((*handle, document.wrapping_sub(first) as usize))
+    }
+}
+
+/// A decompressed SPAG blob.
+pub struct Page {
+    offsets: Packed,
+    records: Vec<u8>,
+}
+
+impl Page {
+    /// Compresses `records`.
+    pub fn encode<'a>(records: impl Iterator<Item = &'a [u8]> + Clone) -> Bytes {
+        let joined = records.clone().collect::<Vec<_>>().concat();
+        let mut frames = Vec::new();
+        for frame in joined.chunks(FRAME).map(lz4_flex::block::compress) {
+            frames.extend((frame.len() as u32).to_le_bytes());
+            frames.extend(frame);
+        }
+        let mut blob = SectionWriter::new(PAGE_FORMAT);
+        blob.add(b"OFFS", Packed::encode_offsets(records.map(|record| record.len() as u64)));
+        blob.add(b"DATA", frames);
+        blob.finish()
+    }
+
+    /// Decompresses a whole page.
+    pub fn decode(bytes: Bytes) -> Result<Self> {
+        let sections = Sections::open(PAGE_FORMAT, bytes)?;
+        let offsets = sections.packed(b"OFFS", 0, None)?;
+        PAGE_FORMAT.check(!offsets.is_empty(), "offsets")?;
+        let length = offsets.get(offsets.len() - 1);
+        let records = sections.decode(b"DATA", 0, |frames| decompress(&frames, length))?;
+        Ok(Self { offsets, records })
+    }
+
+    /// The record at `place`.
+    pub fn record(&self, place: usize) -> Result<&[u8]> {
+        PAGE_FORMAT.check(place < self.offsets.len() - 1, "record count")?;
+        Ok(&self.records[self.offsets.run(place, self.records.len())])
+    }
+
+    /// All the records, in order.
+    pub fn records(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+        let record = |place| &self.records[self.offsets.run(place, self.records.len())];
+        (0..self.offsets.len() - 1).map(record)
+    }
+}
+
+fn decompress(mut frames: &[u8], length: u64) -> Option<Vec<u8>> {
+    let length = usize::try_from(length).ok().filter(|n| n / MAX_RATIO <= frames.len())?;
+    let mut records = vec![0; length];
+    for out in records.chunks_mut(FRAME) {
+        let (size, rest) = frames.split_first_chunk()?;
+        let (frame, rest) = rest.split_at_checked(u32::from_le_bytes(*size) as usize)?;
+        lz4_flex::block::decompress_into(frame, out).ok().filter(|&size| size == out.len())?;
+        frames = rest;
+    }
+    Some(records)
+}

@@ -1,0 +1,63 @@
+//! SMAP: which documents of a segment have which node of its graph. See `spec/SMAP.md`.
+
+use anybytes::Bytes;
+
+use crate::Result;
+use crate::packed::Packed;
+use crate::sections::{Format, SectionWriter, Sections};
+use crate::sh25::Csr;
+
+/// The magic and version.
+pub const FORMAT: Format = Format::new(b"SMAP", 1);
+
+/// A view of an SMAP blob. A document has at most one node; a node has at least one document.
+#[derive(Clone)]
+pub struct NodeMap {
+    sections: Sections,
+    nodes: Packed,
+    documents: Csr,
+}
+
+impl NodeMap {
+    /// Encodes the node of each document. Every node up to the greatest must occur.
+    pub fn encode(nodes: &[Option<u32>]) -> Bytes {
+        let node_of = |document: &u32| nodes[*document as usize];
+        let mut documents: Vec<u32> =
+            (0..nodes.len() as u32).filter(|document| node_of(document).is_some()).collect();
+        documents.sort_by_key(node_of);
+        let rows: Vec<&[u32]> = documents.chunk_by(|a, b| node_of(a) == node_of(b)).collect();
+        let mut blob = SectionWriter::new(FORMAT);
+        blob.add(b"NODE", Packed::encode(nodes.iter().map(|node| node.map_or(0, |n| n + 1))));
+        Csr::write(&mut blob, rows.into_iter());
+        blob.finish()
+    }
+
+    /// Checks the structure in constant time.
+    pub fn open(bytes: Bytes) -> Result<Self> {
+        let sections = Sections::open(FORMAT, bytes)?;
+        let (nodes, documents) = (sections.packed(b"NODE", 0, None)?, Csr::open(&sections, 0)?);
+        Ok(Self { sections, nodes, documents })
+    }
+
+    /// The frame.
+    pub fn sections(&self) -> &Sections {
+        &self.sections
+    }
+
+    /// How many documents have a node.
+    pub fn mapped_documents(&self) -> usize {
+        self.documents.edges()
+    }
+
+    /// The node of `document`, if it has one.
+    #[inline]
+    pub fn node(&self, document: u32) -> Option<u32> {
+        (self.nodes.get(document as usize) as u32).checked_sub(1)
+    }
+
+    /// The documents of `node`, ascending.
+    #[inline]
+    pub fn documents(&self, node: u32) -> impl ExactSizeIterator<Item = u32> {
+        self.documents.neighbours(node)
+    }
+}

@@ -1,0 +1,157 @@
+//! Arrays of unsigned numbers, each in as many bits as the largest needs.
+
+use std::ops::Range;
+
+use anybytes::Bytes;
+
+/// Any number of this many bits can be read with one unaligned 8-byte load.
+const MAX_WIDTH: u32 = 56;
+
+/// The bits that `largest` needs, and at least one.
+pub(crate) fn width_of(largest: u64) -> u32 {
+    (u64::BITS - largest.leading_zeros()).max(1)
+}
+
+/// Appends numbers to a byte vector, lowest bit first.
+pub(crate) struct BitWriter<'a> {
+    out: &'a mut Vec<u8>,
+    pending: u64,
+    pending_bits: u32,
+}
+
+impl<'a> BitWriter<'a> {
+    pub fn new(out: &'a mut Vec<u8>) -> Self {
+        Self { out, pending: 0, pending_bits: 0 }
+    }
+
+    #[inline]
+    pub fn push(&mut self, number: u64, width: u32) {
+        debug_assert!(width <= MAX_WIDTH && number >> width == 0);
+        self.pending |= number << self.pending_bits;
+        self.pending_bits += width;
+        while self.pending_bits >= 8 {
+            self.out.push(self.pending as u8);
+            self.pending >>= 8;
+            self.pending_bits -= 8;
+        }
+    }
+
+    /// Fills the last byte with zeros.
+    pub fn finish(self) {
+        if self.pending_bits > 0 {
+            self.out.push(self.pending as u8);
+        }
+    }
+}
+
+/// The `width` bits from `bit` on. Gives 0 unless eight bytes are left to read there, which is why
+/// packed data is followed by eight bytes of padding.
+#[inline(always)]
+pub(crate) fn read_bits(bytes: &[u8], bit: u64, width: u32) -> u64 {
+    let start = (bit / 8) as usize;
+    let word = bytes.get(start..start.wrapping_add(8)).and_then(|word| word.try_into().ok());
+    (word.map_or(0, u64::from_le_bytes) >> (bit % 8)) & ((1 << width) - 1)
+}
+
+/// A view of a packed array.
+#[derive(Clone)]
+pub struct Packed {
+    length: usize,
+    width: u32,
+    bits: Bytes,
+}
+
+impl Packed {
+    /// Encodes `numbers`, which must be below 2⁵⁶.
+    pub(crate) fn encode<N: Into<u64>>(numbers: impl Iterator<Item = N> + Clone) -> Vec<u8> {
+        let numbers = numbers.map(Into::into);
+        let (length, all) = numbers.clone().fold((0u64, 0), |(n, all), next| (n + 1, all | next));
+        let width = width_of(all);
+        let mut out = Vec::with_capacity((length * u64::from(width)).div_ceil(8) as usize + 16);
+        out.extend((length << 8 | u64::from(width)).to_le_bytes());
+        let mut writer = BitWriter::new(&mut out);
+        numbers.for_each(|number| writer.push(number, width));
+        writer.finish();
+        out.extend([0; 8]);
+        out
+    }
+
+    /// Encodes where each of some runs starts, given their lengths, and where the last one ends.
+    pub(crate) fn encode_offsets(lengths: impl Iterator<Item = u64> + Clone) -> Vec<u8> {
+        let ends = lengths.scan(0, |end, length| {
+            *end += length;
+            Some(*end)
+        });
+        Self::encode(std::iter::once(0).chain(ends))
+    }
+
+    pub(crate) fn open(bytes: Bytes) -> Option<Self> {
+        let header = u64::from_le_bytes(*bytes.first_chunk()?);
+        let (length, width) = (header >> 8, header as u8 as u32);
+        let sound = (1..=MAX_WIDTH).contains(&width)
+            && (length * u64::from(width)).div_ceil(8) + 16 == bytes.len() as u64;
+        let length = usize::try_from(length).ok()?;
+        sound.then(|| Self { length, width, bits: bytes.slice(8..) })
+    }
+
+    /// How many numbers there are.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.length
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.length == 0
+    }
+
+    /// The number at `index`. Past the end, it is arbitrary.
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> u64 {
+        read_bits(&self.bits, self.bit(index), self.width)
+    }
+
+    /// For an array of offsets, the run at `index`, kept within `0..limit`.
+    #[inline(always)]
+    pub fn run(&self, index: usize, limit: usize) -> Range<usize> {
+        let end = self.get(index.wrapping_add(1)).min(limit as u64);
+        self.get(index).min(end) as usize..end as usize
+    }
+
+    /// The numbers at `indices`.
+    #[inline(always)]
+    pub fn slice(&self, indices: Range<usize>) -> impl ExactSizeIterator<Item = u64> + Clone {
+        let (bits, width): (&[u8], _) = (&self.bits, self.width);
+        indices.map(move |index| read_bits(bits, index as u64 * u64::from(width), width))
+    }
+
+    /// Where the number at `index` lies, for prefetching.
+    #[inline(always)]
+    pub fn address(&self, index: usize) -> *const u8 {
+        self.bits.as_ptr().wrapping_add((self.bit(index) / 8) as usize)
+    }
+
+    #[inline(always)]
+    fn bit(&self, index: usize) -> u64 {
+        (index as u64).wrapping_mul(self.width.into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn numbers_of_every_width_round_trip(
+            width in 0..=MAX_WIDTH,
+            numbers in prop::collection::vec(any::<u64>(), 0..70),
+        ) {
+            let numbers: Vec<u64> = numbers.iter().map(|n| n & ((1 << width) - 1)).collect();
+            let packed = Packed::open(Packed::encode(numbers.iter().copied()).into()).unwrap();
+            prop_assert_eq!(packed.slice(0..packed.len()).collect::<Vec<_>>(), numbers);
+        }
+    }
+}

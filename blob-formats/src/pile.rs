@@ -1,0 +1,223 @@
+//! The records of a pile file. See `spec/PILE.md`.
+
+use std::collections::BTreeMap;
+
+use zerocopy::little_endian::{U16, U32, U64};
+use zerocopy::{FromBytes, IntoBytes};
+
+use crate::sections::{Format, Tag};
+use crate::{FormatError, Hash, Result, layout};
+
+/// The magic and version.
+pub const FORMAT: Format = Format::new(b"PILE", 1);
+
+/// The size of the file header and of a record header. Records start at multiples of it.
+pub const SLOT: usize = 64;
+
+/// The longest name, in bytes.
+pub const MAX_NAME: usize = 255;
+
+/// After the magic. Tells a pile from text that starts with "PILE", and shows a copy in text mode.
+const SIGNATURE: &[u8; 4] = b"\x89\r\n\0";
+
+/// The first bytes of a new pile.
+pub fn file_header() -> [u8; SLOT] {
+    let start = [&FORMAT.magic.0[..], SIGNATURE, &FORMAT.version.to_le_bytes()].concat();
+    std::array::from_fn(|i| start.get(i).copied().unwrap_or(0))
+}
+
+/// Checks the first bytes of a file.
+pub fn check_file_header(bytes: &[u8]) -> Result<()> {
+    if !bytes.starts_with(&file_header()[..8]) {
+        return Err(FormatError::WrongKind { expected: FORMAT.magic, found: Tag::of(bytes) });
+    }
+    let header: &[u8; SLOT] = bytes.first_chunk().ok_or_else(|| FORMAT.damaged("file header"))?;
+    FORMAT.check_version(u16::from_le_bytes([header[8], header[9]]))?;
+    FORMAT.check(header[10..].iter().all(|&byte| byte == 0), "file header")
+}
+
+/// What a record holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RecordKind {
+    /// A blob.
+    Blob,
+    /// Sorted [`RunEntry`] rows.
+    Run,
+    /// A [`Commit`].
+    Commit,
+    /// Zeros, which move the next record to where it is [safe](safe_offset).
+    Padding,
+}
+
+impl RecordKind {
+    /// The first four bytes of the record.
+    pub fn tag(self) -> Tag {
+        Tag(match self {
+            Self::Blob => *b"BLOB",
+            Self::Run => *b"RUN_",
+            Self::Commit => *b"CMIT",
+            Self::Padding => *b"PAD_",
+        })
+    }
+
+    fn from_tag(tag: Tag) -> Option<Self> {
+        [Self::Blob, Self::Run, Self::Commit, Self::Padding].into_iter().find(|k| k.tag() == tag)
+    }
+}
+
+layout! {
+    struct RecordHeader {
+        kind: Tag,
+        check: U32,
+        offset: U64,
+        length: U64,
+        last_commit: U64,
+        hash: Hash,
+    }
+}
+
+impl RecordHeader {
+    fn checksum(&self) -> U32 {
+        U32::new((Hash::of(Self { check: U32::ZERO, ..*self }.as_bytes()).prefix() >> 32) as u32)
+    }
+}
+
+/// The header of a record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Record {
+    /// What the payload is.
+    pub kind: RecordKind,
+    /// Where in the file this header starts.
+    pub offset: u64,
+    /// The payload's length, without padding.
+    pub length: u64,
+    /// Where the last commit before this record starts, or 0.
+    pub last_commit: u64,
+    /// The payload's hash.
+    pub hash: Hash,
+}
+
+impl Record {
+    /// The header's bytes.
+    pub fn encode(&self) -> [u8; SLOT] {
+        let mut header = RecordHeader {
+            kind: self.kind.tag(),
+            check: U32::ZERO,
+            offset: self.offset.into(),
+            length: self.length.into(),
+            last_commit: self.last_commit.into(),
+            hash: self.hash,
+        };
+        header.check = header.checksum();
+        zerocopy::transmute!(header)
+    }
+
+    /// The record at the start of `bytes`, if it is sound and says that it lies at `offset`.
+    #[inline]
+    pub fn decode(bytes: &[u8], offset: u64) -> Option<Self> {
+        let (header, _) = RecordHeader::ref_from_prefix(bytes).ok()?;
+        if header.offset != offset || header.check != header.checksum() {
+            return None;
+        }
+        let (length, last_commit) = (header.length.get(), header.last_commit.get());
+        let kind = RecordKind::from_tag(header.kind)?;
+        (last_commit < offset && length.checked_add(offset)? < u64::MAX / 2)
+            .then_some(Self { kind, offset, length, last_commit, hash: header.hash })
+    }
+
+    /// Where the payload starts.
+    pub fn payload_offset(&self) -> u64 {
+        self.offset + SLOT as u64
+    }
+
+    /// Where the next record starts.
+    pub fn end(&self) -> u64 {
+        self.payload_offset() + self.length.next_multiple_of(SLOT as u64)
+    }
+}
+
+/// The first offset from `earliest` on at which a record can hold `payload` without any slot of
+/// the payload naming its own offset, as a record header does.
+///
+/// This is why content is never taken for a record, even if it is made to look like one. A slot
+/// rules out one offset at most, so the padding is never longer than the payload.
+pub fn safe_offset(payload: &[u8], earliest: u64) -> u64 {
+    let mut ruled_out: Vec<u64> = (1..)
+        .zip(payload.chunks(SLOT))
+        .filter(|(_, slot)| RecordKind::from_tag(Tag::of(slot)).is_some())
+        .filter_map(|(number, slot)| {
+            let mut padded = [0; SLOT];
+            padded[..slot.len()].copy_from_slice(slot);
+            let header: RecordHeader = zerocopy::transmute!(padded);
+            header.offset.get().checked_sub(number * SLOT as u64)
+        })
+        .collect();
+    ruled_out.sort_unstable();
+    ruled_out.into_iter().fold(earliest, |offset, bad| offset + SLOT as u64 * u64::from(bad == offset))
+}
+
+layout! {
+    /// A row of a run. Rows ascend by prefix, then by offset.
+    pub struct RunEntry {
+        /// The [prefix](Hash::prefix) of the blob's hash; its record has the rest.
+        pub prefix: U64,
+        /// Where the blob's record starts.
+        pub offset: U64,
+    }
+}
+
+layout! {
+    struct CommitHeader {
+        time: U64,
+        runs: U32,
+        names: U32,
+    }
+}
+
+layout! {
+    struct NameHeader {
+        hash: Hash,
+        length: U16,
+    }
+}
+
+/// The payload of a commit: the whole state of the pile.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Commit {
+    /// Milliseconds since 1970.
+    pub time: u64,
+    /// Where the runs that list every blob start, oldest first.
+    pub runs: Vec<u64>,
+    /// The blob that each name points at.
+    pub names: BTreeMap<String, Hash>,
+}
+
+impl Commit {
+    /// The payload's bytes. No name may be longer than [`MAX_NAME`].
+    pub fn encode(&self) -> Vec<u8> {
+        let (runs, names) = (U32::new(self.runs.len() as u32), U32::new(self.names.len() as u32));
+        let mut out = CommitHeader { time: self.time.into(), runs, names }.as_bytes().to_vec();
+        out.extend(self.runs.iter().flat_map(|offset| offset.to_le_bytes()));
+        for (name, &hash) in &self.names {
+            out.extend(NameHeader { hash, length: U16::new(name.len() as u16) }.as_bytes());
+            out.extend(name.as_bytes());
+        }
+        out
+    }
+
+    /// Reads a payload. A later release may have appended to it.
+    pub fn decode(payload: &[u8]) -> Option<Self> {
+        let (header, rest) = CommitHeader::ref_from_prefix(payload).ok()?;
+        let (runs, mut rest) =
+            <[U64]>::ref_from_prefix_with_elems(rest, header.runs.get() as usize).ok()?;
+        let mut names = BTreeMap::new();
+        for _ in 0..header.names.get() {
+            let (entry, tail) = NameHeader::ref_from_prefix(rest).ok()?;
+            let (name, tail) = tail.split_at_checked(entry.length.get().into())?;
+            names.insert(str::from_utf8(name).ok()?.to_owned(), entry.hash);
+            rest = tail;
+        }
+        let runs = runs.iter().map(|offset| offset.get()).collect();
+        Some(Self { time: header.time.get(), runs, names })
+    }
+}

@@ -1,0 +1,147 @@
+//! SB25: BM25 postings with 16-bit scores. See `spec/SB25.md`.
+
+mod bitmap;
+mod blocks;
+mod postings;
+mod write;
+
+use anybytes::{Bytes, View};
+use zerocopy::little_endian::{F32, F64, U16, U32, U64};
+
+pub use self::bitmap::Bitmap;
+pub use self::blocks::{BLOCK, Blocks};
+pub use self::postings::{END, Posting, Postings};
+pub use self::write::{TermsWriter, encode};
+use crate::packed::Packed;
+use crate::sections::{Format, Sections};
+use crate::table::Table;
+use crate::{Result, layout};
+
+/// The magic and version.
+pub const FORMAT: Format = Format::new(b"SB25", 1);
+
+/// The most fields that an index can have.
+pub const MAX_FIELDS: usize = 32;
+
+layout! {
+    /// The `HEAD` section.
+    pub struct Header {
+        /// How slowly a term's score saturates with its frequency.
+        pub k1: F32,
+        /// Added to the factor of every match (BM25+).
+        pub delta: F32,
+        /// How many documents there are.
+        pub documents: U32,
+        /// How many distinct terms there are.
+        pub terms: U32,
+        /// How many pairs of a term and a document there are.
+        pub postings: U64,
+    }
+}
+
+impl Header {
+    /// The factor that one unit of a stored score stands for.
+    pub fn step(&self) -> f64 {
+        (f64::from(self.k1.get()) + 1.0 + f64::from(self.delta.get())) / f64::from(u16::MAX)
+    }
+}
+
+layout! {
+    /// A row of the `FLDS` section: how one field was scored.
+    pub struct Field {
+        /// What an occurrence in this field counts as.
+        pub weight: F32,
+        /// How much the field's length matters, from 0 to 1.
+        pub b: F32,
+        /// The field's average length.
+        pub average_length: F64,
+    }
+}
+
+/// A view of an SB25 blob. Documents are numbered by the rank of their key.
+#[derive(Clone)]
+pub struct Sb25 {
+    sections: Sections,
+    header: Header,
+    fields: View<[Field]>,
+    keys: Table,
+    terms: Table,
+    lengths: Packed,
+    first_postings: Packed,
+    list_offsets: Packed,
+    lists: Bytes,
+    scores: View<[U16]>,
+}
+
+impl Sb25 {
+    /// Checks the structure in constant time.
+    pub fn open(bytes: Bytes) -> Result<Self> {
+        let sections = Sections::open(FORMAT, bytes)?;
+        let header: Header = sections.header()?;
+        let (documents, terms) = (header.documents.get(), header.terms.get());
+        FORMAT.check(header.step().is_finite() && header.step() > 0.0, "k1")?;
+        FORMAT.check(documents < END, "document count")?;
+        let fields = sections.rows::<Field>(b"FLDS", None)?;
+        FORMAT.check(fields.len() <= MAX_FIELDS, "field count")?;
+        let table = |tag, length| {
+            sections.decode(tag, 0, |bytes| Table::open(bytes).filter(|t| t.len() == length))
+        };
+        let lengths = u64::from(documents) * fields.len() as u64;
+        Ok(Self {
+            keys: table(b"KEYS", documents)?,
+            terms: table(b"TERM", terms)?,
+            lengths: sections.packed(b"LENS", 0, Some(lengths))?,
+            first_postings: sections.packed(b"FRST", 0, Some(u64::from(terms) + 1))?,
+            list_offsets: sections.packed(b"OFFS", 0, Some(u64::from(terms) + 1))?,
+            lists: sections.decode(b"LIST", 0, Some)?,
+            scores: sections.rows(b"SCOR", Some(header.postings.get()))?,
+            fields,
+            header,
+            sections,
+        })
+    }
+
+    /// The frame.
+    pub fn sections(&self) -> &Sections {
+        &self.sections
+    }
+
+    /// The settings and counts.
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+
+    /// How each field was scored.
+    pub fn fields(&self) -> &[Field] {
+        &self.fields
+    }
+
+    /// The documents' keys.
+    pub fn keys(&self) -> &Table {
+        &self.keys
+    }
+
+    /// The terms.
+    pub fn terms(&self) -> &Table {
+        &self.terms
+    }
+
+    /// How many words a document has in a field.
+    pub fn length(&self, document: u32, field: usize) -> u32 {
+        self.lengths.get(document as usize * self.fields.len() + field) as u32
+    }
+
+    /// How many documents hold the term of rank `term`.
+    pub fn frequency(&self, term: u32) -> u32 {
+        self.first_postings.run(term as usize, self.scores.len()).len() as u32
+    }
+
+    /// A cursor over the postings of the term of rank `term`.
+    pub fn postings(&self, term: u32) -> Result<Postings<'_>> {
+        let scores = &self.scores[self.first_postings.run(term as usize, self.scores.len())];
+        // The list reaches to the end of the section, whose padding allows wide loads.
+        let list = self.lists.get(self.list_offsets.get(term as usize) as usize..);
+        list.and_then(|list| Postings::open(list, scores, self.keys.len()))
+            .ok_or_else(|| FORMAT.damaged("postings"))
+    }
+}

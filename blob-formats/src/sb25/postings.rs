@@ -1,0 +1,172 @@
+//! One term's postings, in whichever layout its frequency calls for.
+
+use zerocopy::little_endian::U16;
+
+use super::{BLOCK, Bitmap, Blocks};
+
+/// No document has this number. A cursor gives it once it has passed its last posting.
+pub const END: u32 = u32::MAX;
+
+/// A term in one in this many documents, or more, is stored as a bitmap.
+const DENSE: u64 = 32;
+
+/// A document that holds a term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Posting {
+    /// The document's number.
+    pub document: u32,
+    /// The BM25 factor after idf, in steps; never zero.
+    pub score: u16,
+}
+
+/// A cursor over one term's postings. It can move in either direction, and is fastest going on.
+///
+/// A posting's *index* is its place in the term's list.
+#[expect(clippy::large_enum_variant, reason = "a box would cost an allocation per query term")]
+pub enum Postings<'a> {
+    /// Bit-packed gaps.
+    Blocks(Blocks<'a>),
+    /// A bit for every document.
+    Bitmap(Bitmap<'a>),
+}
+
+/// Runs `$body` on the cursor of either layout, so that a loop in it is compiled for each.
+macro_rules! either {
+    ($postings:expr, $cursor:ident => $body:expr) => {
+        match $postings {
+            Postings::Blocks($cursor) => $body,
+            Postings::Bitmap($cursor) => $body,
+        }
+    };
+}
+
+fn is_dense(frequency: usize, documents: u32) -> bool {
+    frequency > BLOCK && frequency as u64 * DENSE >= u64::from(documents)
+}
+
+impl<'a> Postings<'a> {
+    pub(super) fn encode(postings: &[Posting], documents: u32, out: &mut Vec<u8>) {
+        if is_dense(postings.len(), documents) {
+            Bitmap::encode(postings, documents, out);
+        } else {
+            Blocks::encode(postings, out);
+        }
+    }
+
+    #[inline]
+    pub(super) fn open(list: &'a [u8], scores: &'a [U16], documents: u32) -> Option<Self> {
+        if scores.is_empty() || scores.len() > documents as usize {
+            None
+        } else if is_dense(scores.len(), documents) {
+            Bitmap::open(list, scores, documents).map(Self::Bitmap)
+        } else {
+            Blocks::open(list, scores).map(Self::Blocks)
+        }
+    }
+
+    /// How many postings there are; never none.
+    #[inline]
+    pub fn frequency(&self) -> u32 {
+        either!(self, cursor => cursor.scores.len() as u32)
+    }
+
+    /// The score of the posting at `index`.
+    #[inline(always)]
+    pub fn score(&self, index: u32) -> u16 {
+        let scores = either!(self, cursor => cursor.scores);
+        scores.get(index as usize).map_or(0, |score| score.get())
+    }
+
+    /// The index of the posting for `document`, if it holds the term.
+    #[inline(always)]
+    pub fn find(&mut self, document: u32) -> Option<u32> {
+        either!(self, cursor => cursor.find(document))
+    }
+
+    /// Visits the postings of the documents `start..end` in order, each with its index.
+    #[inline(always)]
+    pub fn for_each_in(&mut self, start: u32, end: u32, visit: impl FnMut(u32, Posting)) {
+        either!(self, cursor => cursor.for_each_in(start, end, visit))
+    }
+
+    /// Raises `best[w]` to at least the best score among the documents `w << shift` up to
+    /// `(w + 1) << shift`. Reads the list's skip data, and decodes only blocks that span many
+    /// windows.
+    #[inline(always)]
+    pub fn bound_windows(&mut self, shift: u32, best: &mut [u16]) {
+        either!(self, cursor => cursor.bound_windows(shift, best))
+    }
+
+    /// All the postings.
+    pub fn to_vec(&mut self) -> Vec<Posting> {
+        let mut all = Vec::with_capacity(self.frequency() as usize);
+        self.for_each_in(0, END, |_, posting| all.push(posting));
+        all
+    }
+}
+
+/// Raises the bounds of all windows that overlap the documents `first..=last` to `score`.
+#[inline(always)]
+pub(super) fn raise(best: &mut [u16], shift: u32, first: u32, last: u32, score: u16) {
+    let end = best.len().min((last >> shift) as usize + 1);
+    for bound in best.get_mut((first >> shift) as usize..end).unwrap_or_default() {
+        *bound = score.max(*bound);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn list() -> impl Strategy<Value = Vec<Posting>> {
+        let gaps = |widest: u32| prop::collection::vec((0..widest, 1..=u16::MAX), 1..700);
+        prop_oneof![gaps(1), gaps(8), gaps(300), gaps(20_000)].prop_map(|gaps| {
+            let mut next = 0;
+            let posting = |(gap, score)| {
+                next += gap + 1;
+                Posting { document: next - 1, score }
+            };
+            gaps.into_iter().map(posting).collect()
+        })
+    }
+
+    proptest! {
+        #[test]
+        fn cursors_answer_as_a_vector_does(
+            list in list(),
+            spare in prop_oneof![Just(1u32), Just(100_000)],
+            probes in prop::collection::vec((0.0..1.1f64, 0..3000u32), 30),
+            shift in 10..14u32,
+        ) {
+            let documents = list[list.len() - 1].document + spare;
+            let mut bytes = Vec::new();
+            Postings::encode(&list, documents, &mut bytes);
+            bytes.extend([0; 8]);
+            let scores: Vec<U16> = list.iter().map(|posting| posting.score.into()).collect();
+            let mut cursor = Postings::open(&bytes, &scores, documents).unwrap();
+            prop_assert_eq!(&cursor.to_vec(), &list);
+
+            for (share, span) in probes {
+                let start = (share * f64::from(documents - spare)) as u32;
+                let expected: Vec<_> = (0..).zip(list.iter().copied())
+                    .filter(|(_, posting)| (start..start + span).contains(&posting.document))
+                    .collect();
+                let mut found = Vec::new();
+                cursor.for_each_in(start, start + span, |index, posting| found.push((index, posting)));
+                prop_assert_eq!(&found, &expected);
+                for document in expected.iter().map(|(_, posting)| posting.document).chain([start]) {
+                    let index = list.binary_search_by_key(&document, |posting| posting.document);
+                    prop_assert_eq!(cursor.find(document), index.ok().map(|index| index as u32));
+                }
+            }
+
+            let mut best = vec![0; (documents >> shift) as usize + 1];
+            cursor.bound_windows(shift, &mut best);
+            for posting in list {
+                prop_assert!(best[(posting.document >> shift) as usize] >= posting.score);
+            }
+        }
+    }
+}

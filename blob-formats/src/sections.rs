@@ -1,0 +1,237 @@
+//! The frame around every blob but an embedding: a magic, a version and a table of sections.
+//!
+//! Readers ignore sections that they do not know, so a format can gain some without a new version.
+
+use std::fmt;
+
+use anybytes::{Bytes, View};
+use zerocopy::little_endian::{U16, U32, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+use crate::packed::Packed;
+use crate::{FormatError, Result, layout};
+
+/// Sections start at multiples of this many bytes, the size of a cache line.
+pub const ALIGNMENT: usize = 64;
+
+/// Four ASCII characters that name a format or a section.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(transparent)]
+pub struct Tag(pub [u8; 4]);
+
+impl Tag {
+    /// The first four bytes of a blob, padded with zeros.
+    pub fn of(bytes: &[u8]) -> Self {
+        Self(std::array::from_fn(|i| bytes.get(i).copied().unwrap_or(0)))
+    }
+}
+
+impl fmt::Display for Tag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0.escape_ascii().to_string())
+    }
+}
+
+impl fmt::Debug for Tag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// A format's magic, with the version that this release writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Format {
+    /// The first four bytes of a blob.
+    pub magic: Tag,
+    /// The latest version.
+    pub version: u16,
+}
+
+impl Format {
+    pub(crate) const fn new(magic: &[u8; 4], version: u16) -> Self {
+        Self { magic: Tag(*magic), version }
+    }
+
+    /// The error for a bad `part` of this format.
+    #[cold]
+    pub fn damaged(self, part: impl fmt::Display) -> FormatError {
+        FormatError::Damaged { kind: self.magic, part: part.to_string() }
+    }
+
+    /// Fails with [`damaged`](Self::damaged) unless `holds`.
+    #[inline]
+    pub fn check(self, holds: bool, part: &str) -> Result<()> {
+        if holds { Ok(()) } else { Err(self.damaged(part)) }
+    }
+
+    pub(crate) fn check_version(self, found: u16) -> Result<()> {
+        if found > self.version {
+            let (kind, supported) = (self.magic, self.version);
+            return Err(FormatError::NewerVersion { kind, found, supported });
+        }
+        self.check(found > 0, "version")
+    }
+}
+
+layout! {
+    struct Preamble {
+        magic: Tag,
+        version: U16,
+        sections: U16,
+    }
+}
+
+layout! {
+    /// A row of the section table.
+    pub struct Section {
+        /// What the section holds.
+        pub tag: Tag,
+        /// Tells apart sections with the same tag, such as the layers of a graph.
+        pub number: U32,
+        /// From the start of the blob.
+        pub offset: U64,
+        /// In bytes, without padding.
+        pub length: U64,
+    }
+}
+
+/// Assembles a blob from its sections.
+pub(crate) struct SectionWriter {
+    format: Format,
+    sections: Vec<(Tag, Vec<Bytes>)>,
+}
+
+impl SectionWriter {
+    pub fn new(format: Format) -> Self {
+        Self { format, sections: Vec::new() }
+    }
+
+    /// Adds a section. Those with the same tag are numbered from zero.
+    pub fn add(&mut self, tag: &[u8; 4], content: impl Into<Bytes>) {
+        self.add_pieces(tag, vec![content.into()]);
+    }
+
+    /// Adds a section that holds one struct or a slice of them.
+    pub fn add_copy(&mut self, tag: &[u8; 4], content: &(impl IntoBytes + Immutable + ?Sized)) {
+        self.add(tag, content.as_bytes().to_vec());
+    }
+
+    /// Adds a section that was built in pieces. Each is freed as soon as it is copied.
+    pub fn add_pieces(&mut self, tag: &[u8; 4], pieces: Vec<Bytes>) {
+        self.sections.push((Tag(*tag), pieces));
+    }
+
+    pub fn finish(self) -> Bytes {
+        let mut table: Vec<Section> = Vec::new();
+        let mut end = size_of::<Preamble>() + self.sections.len() * size_of::<Section>();
+        for (tag, pieces) in &self.sections {
+            let offset = end.next_multiple_of(ALIGNMENT);
+            let length: usize = pieces.iter().map(|piece| piece.len()).sum();
+            table.push(Section {
+                tag: *tag,
+                number: U32::new(table.iter().filter(|row| row.tag == *tag).count() as u32),
+                offset: U64::new(offset as u64),
+                length: U64::new(length as u64),
+            });
+            end = offset + length;
+        }
+        let Format { magic, version } = self.format;
+        let sections = u16::try_from(table.len()).expect("formats have few sections").into();
+        let mut blob = Vec::with_capacity(end);
+        blob.extend(Preamble { magic, version: version.into(), sections }.as_bytes());
+        blob.extend(table.as_bytes());
+        for (_, pieces) in self.sections {
+            blob.resize(blob.len().next_multiple_of(ALIGNMENT), 0);
+            pieces.into_iter().for_each(|piece| blob.extend_from_slice(&piece));
+        }
+        blob.into()
+    }
+}
+
+/// A blob whose section table has been checked.
+#[derive(Clone)]
+pub struct Sections {
+    format: Format,
+    bytes: Bytes,
+    table: View<[Section]>,
+}
+
+impl Sections {
+    /// Checks the magic, the version, and that the sections fill the blob in order.
+    pub fn open(format: Format, bytes: Bytes) -> Result<Self> {
+        let found = Tag::of(&bytes);
+        if found != format.magic {
+            return Err(FormatError::WrongKind { expected: format.magic, found });
+        }
+        let mut rest = bytes.clone();
+        let preamble = rest.view_prefix::<Preamble>().map_err(|_| format.damaged("header"))?;
+        format.check_version(preamble.version.get())?;
+        let table = rest
+            .view_prefix_with_elems::<[Section]>(preamble.sections.get().into())
+            .map_err(|_| format.damaged("section table"))?;
+        let mut end = (bytes.len() - rest.len()) as u64;
+        for section in table.iter() {
+            let aligned = end.checked_next_multiple_of(ALIGNMENT as u64);
+            format.check(Some(section.offset.get()) == aligned, "section table")?;
+            end = section.offset.get().saturating_add(section.length.get());
+        }
+        format.check(end == bytes.len() as u64, "length")?;
+        Ok(Self { format: Format { version: preamble.version.get(), ..format }, bytes, table })
+    }
+
+    /// The magic and version of this blob.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// The whole blob.
+    pub fn bytes(&self) -> &Bytes {
+        &self.bytes
+    }
+
+    /// The sections, in the order of their bytes.
+    pub fn table(&self) -> &[Section] {
+        &self.table
+    }
+
+    pub(crate) fn find(&self, tag: &[u8; 4], number: u32) -> Option<Bytes> {
+        let row = self.table.iter().find(|row| row.tag.0 == *tag && row.number == number)?;
+        let start = row.offset.get() as usize;
+        Some(self.bytes.slice(start..start + row.length.get() as usize))
+    }
+
+    /// Decodes a section that must be there.
+    pub(crate) fn decode<T>(
+        &self,
+        tag: &[u8; 4],
+        number: u32,
+        decode: impl FnOnce(Bytes) -> Option<T>,
+    ) -> Result<T> {
+        let decoded = self.find(tag, number).and_then(decode);
+        decoded.ok_or_else(|| self.format.damaged(format_args!("section {}", Tag(*tag))))
+    }
+
+    /// The `HEAD` section. A later release may have appended fields to it.
+    pub(crate) fn header<T: FromBytes>(&self) -> Result<T> {
+        self.decode(b"HEAD", 0, |bytes| Some(T::read_from_prefix(&bytes).ok()?.0))
+    }
+
+    /// A section of rows: exactly `length` of them, if that is given.
+    pub(crate) fn rows<T>(&self, tag: &[u8; 4], length: Option<u64>) -> Result<View<[T]>>
+    where
+        T: FromBytes + Immutable + KnownLayout + Unaligned,
+    {
+        self.decode(tag, 0, |bytes| {
+            let rows = bytes.view::<[T]>().ok()?;
+            length.is_none_or(|length| length == rows.len() as u64).then_some(rows)
+        })
+    }
+
+    /// A packed array: of exactly `length` numbers, if that is given.
+    pub(crate) fn packed(&self, tag: &[u8; 4], number: u32, length: Option<u64>) -> Result<Packed> {
+        self.decode(tag, number, |bytes| {
+            Packed::open(bytes).filter(|packed| length.is_none_or(|n| n == packed.len() as u64))
+        })
+    }
+}
