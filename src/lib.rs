@@ -1,1 +1,52 @@
-//! x
+//! Embedded text, vector and hybrid search whose indexes are values.
+//!
+//! A builder turns a corpus into immutable blobs, each named by its BLAKE3 hash. Blobs live in one
+//! append-only file, the [`Pile`], and queries read them in place.
+//!
+//! - **The high level** is the [`Collection`]: documents with fields and vectors, made by a
+//!   [`CollectionBuilder`] and searched with a [`Search`].
+//! - **The low level** stands alone: [`BM25Builder`] for any keys and terms, [`HNSWBuilder`] for
+//!   embeddings, and any [`Blob`] in a [`Pile`] or a [`MemoryStore`].
+
+#[cfg(feature = "input")]
+pub mod input;
+
+mod bm25;
+mod collection;
+mod error;
+mod progress;
+mod simd;
+mod store;
+mod text;
+mod top_k;
+mod vector;
+
+pub use anybytes::Bytes;
+pub use half::f16;
+pub use pilesearch_formats::{FormatError, Hash, ParseHashError, Value};
+
+pub use crate::bm25::{BM25Builder, BM25Field, BM25Index, BM25Settings};
+pub use crate::collection::{
+    Collection, CollectionBuilder, Document, FieldKind, Hit, Manifest, Role, Schema, Search,
+    SpaceSummary, Summary,
+};
+pub use crate::error::{Error, Result};
+pub use crate::progress::Progress;
+pub use crate::store::{
+    Blob, BlobSink, BlobSource, Damage, Handle, Hashed, MemoryStore, Move, Pile, Snapshot,
+};
+pub use crate::text::{Analyser, Token, Words, hash_tokens};
+pub use crate::vector::{
+    AnyEmbedding, AttachedHNSW, Effort, Element, Embedding, FlatIndex, GraphShape, HNSWBuilder,
+    HNSWIndex, HNSWSettings, Metric,
+};
+
+/// What most programs use, traits included.
+pub mod prelude {
+    pub use crate::{
+        Analyser, BM25Builder, BM25Index, Blob, BlobSink, BlobSource, Bytes, Collection,
+        CollectionBuilder, Document, Effort, Embedding, FlatIndex, HNSWBuilder, HNSWIndex,
+        HNSWSettings, Handle, MemoryStore, Metric, Move, Pile, Schema, Search, Snapshot, Value,
+        hash_tokens,
+    };
+}

@@ -121,8 +121,13 @@ impl Record {
         }
         let (length, last_commit) = (header.length.get(), header.last_commit.get());
         let kind = RecordKind::from_tag(header.kind)?;
-        (last_commit < offset && length.checked_add(offset)? < u64::MAX / 2)
-            .then_some(Self { kind, offset, length, last_commit, hash: header.hash })
+        (last_commit < offset && length.checked_add(offset)? < u64::MAX / 2).then_some(Self {
+            kind,
+            offset,
+            length,
+            last_commit,
+            hash: header.hash,
+        })
     }
 
     /// Where the payload starts.
@@ -153,7 +158,9 @@ pub fn safe_offset(payload: &[u8], earliest: u64) -> u64 {
         })
         .collect();
     ruled_out.sort_unstable();
-    ruled_out.into_iter().fold(earliest, |offset, bad| offset + SLOT as u64 * u64::from(bad == offset))
+    ruled_out
+        .into_iter()
+        .fold(earliest, |offset, bad| offset + SLOT as u64 * u64::from(bad == offset))
 }
 
 layout! {

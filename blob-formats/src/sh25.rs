@@ -30,12 +30,10 @@ layout! {
         pub construction_beam: U32,
         /// 0 for cosine.
         pub metric: u8,
-        /// The bytes in an element of an embedding: 4 for f32, 2 for f16.
-        pub element_size: u8,
         /// How many layers there are.
         pub layers: u8,
         /// Zero.
-        pub reserved: u8,
+        pub reserved: [u8; 2],
     }
 }
 
@@ -48,7 +46,10 @@ pub struct Csr {
 
 impl Csr {
     /// Adds the two sections of the graph whose node `i` has the neighbours `rows[i]`.
-    pub(crate) fn write<'a>(blob: &mut SectionWriter, rows: impl Iterator<Item = &'a [u32]> + Clone) {
+    pub(crate) fn write<'a>(
+        blob: &mut SectionWriter,
+        rows: impl Iterator<Item = &'a [u32]> + Clone,
+    ) {
         blob.add(b"OFFS", Packed::encode_offsets(rows.clone().map(|row| row.len() as u64)));
         blob.add(b"EDGE", Packed::encode(rows.flatten().copied()));
     }
@@ -112,7 +113,6 @@ impl Sh25 {
         let sections = Sections::open(FORMAT, bytes)?;
         let header: Header = sections.header()?;
         FORMAT.check(header.nodes <= MAX_NODES, "node count")?;
-        FORMAT.check(matches!(header.element_size, 2 | 4), "element size")?;
         let handles = sections.rows::<Hash>(b"NODE", Some(header.nodes.get().into()))?;
         let layers = (0..header.layers).map(|layer| Csr::open(&sections, layer.into()));
         let layers: Vec<Csr> = layers.collect::<Result<_>>()?;

@@ -58,7 +58,8 @@ impl Table {
         for entry in entries {
             assert!(entry.len() <= MAX_ENTRY && (length == 0 || previous < entry));
             if length % BLOCK == 0 {
-                blocks.push(BlockStart { head: head_of(entry), offset: (data.len() as u64).into() });
+                blocks
+                    .push(BlockStart { head: head_of(entry), offset: (data.len() as u64).into() });
                 previous = &[];
             }
             let shared = shared_length(previous, entry);

@@ -100,7 +100,8 @@ impl<'a> Blocks<'a> {
         };
         if scores.len() > BLOCK {
             let blocks = scores.len().div_ceil(BLOCK);
-            (cursor.skips, cursor.gaps) = <[Skip]>::ref_from_prefix_with_elems(list, blocks).ok()?;
+            (cursor.skips, cursor.gaps) =
+                <[Skip]>::ref_from_prefix_with_elems(list, blocks).ok()?;
             return Some(cursor);
         }
         let (&width, gaps) = list.split_first().filter(|(width, _)| **width <= 32)?;
@@ -170,7 +171,12 @@ impl<'a> Blocks<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn for_each_in(&mut self, start: u32, end: u32, mut visit: impl FnMut(u32, Posting)) {
+    pub(super) fn for_each_in(
+        &mut self,
+        start: u32,
+        end: u32,
+        mut visit: impl FnMut(u32, Posting),
+    ) {
         let mut slot = self.seek(start);
         loop {
             let first = (self.block * BLOCK) as u32;

@@ -1,0 +1,63 @@
+//! `pilesearch info`.
+
+use std::io::Write;
+
+use clap::Args;
+use pilesearch::{FieldKind, Schema, SpaceSummary};
+
+use crate::arguments::Source;
+use crate::terminal::{harmless, size};
+
+/// Show what a collection holds, and what takes the space
+#[derive(Args)]
+#[command(after_help = "Example:\n  pilesearch info docs.pile")]
+pub struct Info {
+    #[command(flatten)]
+    source: Source,
+}
+
+impl Info {
+    pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
+        let (pile, collection) = self.source.open()?;
+        let (schema, summary) = (collection.schema(), collection.summary()?);
+        let mut row = |label: &str, text: String| writeln!(out, "{label:12}{}", harmless(&text));
+
+        row("pile", format!("{}, {} blobs", size(pile.bytes().len() as u64), pile.blob_count()))?;
+        row("names", pile.names().map(|(name, _)| name).collect::<Vec<_>>().join(", "))?;
+        row("hash", collection.handle().to_string())?;
+        row("documents", summary.documents.to_string())?;
+        row("ids", schema.id_field().map_or("not from a field".into(), |f| format!("from {f}")))?;
+        row("fields", fields(schema))?;
+        let (bm25, terms, postings) = (schema.bm25_settings(), summary.terms, summary.postings);
+        row("text", format!("{terms} terms, {postings} postings; k1 {}, b {}", bm25.k1, bm25.b))?;
+        for (name, settings) in schema.spaces() {
+            let SpaceSummary { documents, graph, .. } = &summary.spaces[name];
+            let (dimension, metric, nodes) = (settings.dimension, settings.metric, graph.layers[0]);
+            row("vectors", format!("{name}: {documents} of {dimension} dimensions, {metric}"))?;
+            row("", format!("m {}, ef-construction {}", settings.m, settings.ef_construction))?;
+            row(
+                "",
+                format!("{nodes} nodes, {} reachable; layers {:?}", graph.reachable, graph.layers),
+            )?;
+            let mean = graph.edges as f64 / nodes.max(1) as f64;
+            row("", format!("degree {mean:.1} on average, {} at most", graph.max_degree))?;
+        }
+        let total: u64 = summary.bytes.values().sum();
+        row("size", size(total))?;
+        for (role, &bytes) in &summary.bytes {
+            let share = 100.0 * bytes as f64 / total as f64;
+            row("", format!("{role:12}{:>10} {share:5.1}%", size(bytes)))?;
+        }
+        Ok(())
+    }
+}
+
+/// The fields of `schema` with their kinds, on one line.
+pub fn fields(schema: &Schema) -> String {
+    let describe = |(name, kind)| match kind {
+        FieldKind::Text(field) if field.weight != 1.0 => format!("{name} (text^{})", field.weight),
+        _ => format!("{name} (text)"),
+    };
+    let fields: Vec<String> = schema.fields().map(describe).collect();
+    if fields.is_empty() { "none".into() } else { fields.join(", ") }
+}

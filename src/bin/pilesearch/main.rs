@@ -1,0 +1,69 @@
+//! The `pilesearch` command. Each verb parses its arguments, calls the library and prints.
+
+mod arguments;
+mod get;
+mod hits;
+mod index;
+mod info;
+mod progress;
+mod search;
+mod terminal;
+mod verify;
+
+use std::io;
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::arguments::WrongUsage;
+
+/// Text, vector and hybrid search over indexes that live in one file, the pile.
+#[derive(Parser)]
+#[command(name = "pilesearch", version, max_term_width = 100)]
+struct Command {
+    #[command(subcommand)]
+    verb: Verb,
+
+    /// Threads for builds and batches [default: one for each core]
+    #[arg(long, global = true, value_name = "N", display_order = 1000)]
+    threads: Option<NonZeroUsize>,
+}
+
+#[derive(Subcommand)]
+enum Verb {
+    Index(index::Index),
+    Search(search::Search),
+    Get(get::Get),
+    Info(info::Info),
+    Verify(verify::Verify),
+}
+
+impl Command {
+    fn run(self) -> anyhow::Result<()> {
+        if let Some(threads) = self.threads {
+            rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global()?;
+        }
+        let mut out = io::BufWriter::new(io::stdout().lock());
+        let result = match self.verb {
+            Verb::Index(verb) => verb.run(&mut out),
+            Verb::Search(verb) => verb.run(&mut out),
+            Verb::Get(verb) => verb.run(&mut out),
+            Verb::Info(verb) => verb.run(&mut out),
+            Verb::Verify(verb) => verb.run(&mut out),
+        };
+        let flushed = io::Write::flush(&mut out);
+        result.and(flushed.map_err(Into::into))
+    }
+}
+
+fn main() -> ExitCode {
+    let Err(error) = Command::parse().run() else { return ExitCode::SUCCESS };
+    if error.downcast_ref().is_some_and(|e: &io::Error| e.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    terminal::note(format_args!("error: {error:#}"));
+    let is_wrong_usage = error.is::<WrongUsage>()
+        || matches!(error.downcast_ref(), Some(pilesearch::Error::BadSetting { .. }));
+    ExitCode::from(if is_wrong_usage { 2 } else { 1 })
+}

@@ -1,0 +1,153 @@
+//! `pilesearch search`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::{Context, ensure};
+use clap::{ArgGroup, Args};
+use pilesearch::input::{Query, Vectors, read_queries};
+use pilesearch::{Collection, Effort};
+use rayon::prelude::*;
+
+use crate::arguments::{Source, SpaceFile};
+use crate::hits::{Format, Printer};
+
+/// Search by text, by vector, or by both fused
+#[derive(Args)]
+#[command(group = ArgGroup::new("question").required(true).multiple(true))]
+#[command(after_help = "Examples:\n  \
+    pilesearch search docs.pile \"large striped cat\"\n  \
+    pilesearch search docs.pile --like tiger -k 3\n  \
+    pilesearch search docs.pile --queries queries.jsonl --query-vectors queries.npy --format trec")]
+pub struct Search {
+    #[command(flatten)]
+    source: Source,
+
+    /// Words to look for
+    #[arg(group = "question", allow_hyphen_values = true, value_parser = not_a_flag)]
+    text: Option<String>,
+
+    /// A .npy file with one vector to look near
+    #[arg(long, group = "question", value_name = "[SPACE=]FILE")]
+    vector: Vec<SpaceFile>,
+
+    /// Look near this document's vector, and leave the document out
+    #[arg(long, group = "question", value_name = "ID")]
+    like: Vec<String>,
+
+    /// A batch of queries, with the fields _id and text
+    #[arg(long, group = "question", value_name = "FILE", conflicts_with = "text")]
+    queries: Option<PathBuf>,
+
+    /// A batch of vectors, with that of query i in row i
+    #[arg(long, group = "question", value_name = "[SPACE=]FILE")]
+    query_vectors: Vec<SpaceFile>,
+
+    /// How many hits to show
+    #[arg(short, value_name = "N", default_value_t = 10)]
+    k: usize,
+
+    /// How many of the best hits to skip
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    offset: usize,
+
+    /// Width of the beam in the graph: wider misses less, and is slower
+    #[arg(long, value_name = "N")]
+    ef: Option<usize>,
+
+    /// Consider every vector, and so miss nothing
+    #[arg(long, conflicts_with = "ef")]
+    exact: bool,
+
+    /// How to print the hits
+    #[arg(long, value_enum, default_value = "table")]
+    format: Format,
+}
+
+/// Text may start with a hyphen, as `-5` does, but a misspelt flag must not be searched for.
+fn not_a_flag(text: &str) -> Result<String, &'static str> {
+    let is_escaped = std::env::args_os().any(|argument| argument == "--");
+    if text.starts_with("--") && !text.contains(' ') && !is_escaped {
+        return Err("there is no such flag; to search for this text, put -- before it");
+    }
+    Ok(text.into())
+}
+
+impl Search {
+    pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
+        let (_, collection) = self.source.open()?;
+        let batch = self.batch(&collection)?;
+        let is_batch = self.queries.is_some() || !self.query_vectors.is_empty();
+        let printer = Printer::new(&collection, self.format, self.offset, is_batch);
+        let answer = |(id, search): &(String, pilesearch::Search)| {
+            printer.render(id, &collection.search(search)?)
+        };
+        if let [only] = &batch[..] {
+            return Ok(out.write_all(answer(only)?.as_bytes())?);
+        }
+        for queries in batch.chunks(256) {
+            for lines in queries.par_iter().map(answer).collect::<Vec<_>>() {
+                out.write_all(lines?.as_bytes())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// What all queries have in common.
+    fn shared(&self, collection: &Collection) -> anyhow::Result<pilesearch::Search> {
+        let effort =
+            if self.exact { Effort::Exact } else { self.ef.map_or(Effort::Auto, Effort::Beam) };
+        let mut search = pilesearch::Search::new().k(self.k).offset(self.offset).effort(effort);
+        search = self.text.iter().fold(search, pilesearch::Search::text);
+        search = self.like.iter().fold(search, pilesearch::Search::like);
+        for file in &self.vector {
+            let vectors = Vectors::open(&file.path)?;
+            let (path, rows) = (file.path.display(), vectors.len());
+            ensure!(
+                rows == 1,
+                "{path} has {rows} vectors, not one; for a batch, use --query-vectors"
+            );
+            search = with_row(search, collection, file, &vectors, 0)?;
+        }
+        Ok(search)
+    }
+
+    /// Each query with its id.
+    fn batch(&self, collection: &Collection) -> anyhow::Result<Vec<(String, pilesearch::Search)>> {
+        let shared = self.shared(collection)?;
+        let with_text = |query: Query| (query.id, shared.clone().text(query.text));
+        let queries = self.queries.as_ref().map(read_queries).transpose()?;
+        let mut batch: Option<Vec<_>> = queries.map(|all| all.into_iter().map(with_text).collect());
+        for file in &self.query_vectors {
+            let vectors = Vectors::open(&file.path)?;
+            let (path, rows) = (file.path.display(), vectors.len());
+            let numbered = || (0..rows).map(|row| (row.to_string(), shared.clone())).collect();
+            let batch = batch.get_or_insert_with(numbered);
+            ensure!(
+                rows == batch.len(),
+                "{path}: there are {rows} vectors, but {} queries",
+                batch.len()
+            );
+            for (row, (_, search)) in batch.iter_mut().enumerate() {
+                *search = with_row(std::mem::take(search), collection, file, &vectors, row)?;
+            }
+        }
+        Ok(batch.unwrap_or_else(|| vec![("0".into(), shared)]))
+    }
+}
+
+/// Adds a row of `vectors` to `search`, checking it while its place in the file is known.
+fn with_row(
+    search: pilesearch::Search,
+    collection: &Collection,
+    file: &SpaceFile,
+    vectors: &Vectors,
+    row: usize,
+) -> anyhow::Result<pilesearch::Search> {
+    let settings = collection.schema().space_settings(file.space.as_deref())?;
+    let vector = vectors.checked(row, &settings)?.context("the row is missing")?.to_f32();
+    Ok(match &file.space {
+        Some(space) => search.vector_in(space, vector),
+        None => search.vector(vector),
+    })
+}

@@ -1,0 +1,122 @@
+use std::sync::Arc;
+
+use pilesearch_formats::Value;
+use rayon::prelude::*;
+
+use super::{BM25Field, BM25Index, BM25Settings};
+use crate::progress::Watcher;
+use crate::{Error, Progress, Result};
+
+/// Builds a [`BM25Index`] over any 32-byte keys and terms, on the current rayon pool.
+///
+/// The same documents and settings give the same bytes, in any order and on any number of threads.
+///
+/// ```
+/// use pilesearch::prelude::*;
+///
+/// let mut builder = BM25Builder::new();
+/// builder.insert("tiger", hash_tokens("a large striped cat"));
+/// builder.insert("zebra", hash_tokens("a striped horse"));
+/// let index = builder.build()?;
+///
+/// let hits = index.top_k(&hash_tokens("striped cat"), 10)?;
+/// assert_eq!(hits[0].0, Value::from("tiger"));
+/// # Ok::<(), pilesearch::Error>(())
+/// ```
+pub struct BM25Builder {
+    settings: BM25Settings,
+    fields: Vec<BM25Field>,
+    watcher: Watcher,
+    /// Each key, with where its terms start in `terms`.
+    documents: Vec<(Value, usize)>,
+    /// Each term as its length and its bytes without padding, between markers.
+    terms: Vec<u8>,
+    /// The most fields that a document has had.
+    widest: usize,
+}
+
+const END_OF_FIELD: u8 = 254;
+const END_OF_DOCUMENT: u8 = 255;
+
+impl BM25Builder {
+    /// A builder for documents of one field, with the default settings.
+    pub fn new() -> Self {
+        Self {
+            settings: BM25Settings::default(),
+            fields: vec![BM25Field::default()],
+            watcher: Watcher::default(),
+            documents: Vec::new(),
+            terms: Vec::new(),
+            widest: 0,
+        }
+    }
+
+    /// Replaces the settings.
+    pub fn settings(self, settings: BM25Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// Replaces the fields, of which there can be 32.
+    pub fn fields(self, fields: impl IntoIterator<Item = BM25Field>) -> Self {
+        Self { fields: fields.into_iter().collect(), ..self }
+    }
+
+    /// Reports the build to `progress`.
+    pub fn progress(self, progress: Arc<dyn Progress>) -> Self {
+        Self { watcher: Watcher(Some(progress)), ..self }
+    }
+
+    /// Adds a document whose terms are all in the first field.
+    pub fn insert(&mut self, key: impl Into<Value>, terms: impl IntoIterator<Item: Into<Value>>) {
+        self.insert_fields(key, [terms]);
+    }
+
+    /// Adds a document with the terms of each field in turn. Those left out are empty.
+    pub fn insert_fields(
+        &mut self,
+        key: impl Into<Value>,
+        fields: impl IntoIterator<Item: IntoIterator<Item: Into<Value>>>,
+    ) {
+        self.documents.push((key.into(), self.terms.len()));
+        for (count, terms) in (1..).zip(fields) {
+            for term in terms.into_iter().map(Into::into) {
+                self.terms.push(term.trimmed().len() as u8);
+                self.terms.extend(term.trimmed());
+            }
+            self.terms.push(END_OF_FIELD);
+            self.widest = self.widest.max(count);
+        }
+        self.terms.push(END_OF_DOCUMENT);
+    }
+
+    /// Builds the index. Fails if a key was inserted twice, or if a setting makes no sense.
+    pub fn build(mut self) -> Result<BM25Index> {
+        Error::check_limit("the number of fields in a document", self.widest, self.fields.len())?;
+        self.documents.par_sort_unstable();
+        let keys: Vec<Value> = self.documents.iter().map(|(key, _)| *key).collect();
+        if let Some(pair) = keys.windows(2).find(|pair| pair[0] == pair[1]) {
+            return Err(Error::RepeatedKey { key: pair[0] });
+        }
+        super::build(self.settings, &self.fields, &keys, &self.watcher, |document, inverter| {
+            let mut bytes = &self.terms[self.documents[document].1..];
+            let mut field = 0;
+            loop {
+                match bytes.split_off_first().copied() {
+                    None | Some(END_OF_DOCUMENT) => return Ok(()),
+                    Some(END_OF_FIELD) => field += 1,
+                    Some(length) => {
+                        let term;
+                        (term, bytes) = bytes.split_at(length.into());
+                        inverter.push(field, 0, Value::padded(term));
+                    }
+                }
+            }
+        })
+    }
+}
+
+impl Default for BM25Builder {
+    fn default() -> Self {
+        Self::new()
+    }
+}

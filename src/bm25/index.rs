@@ -1,0 +1,138 @@
+use std::fmt;
+
+use anybytes::Bytes;
+use pilesearch_formats::Value;
+use pilesearch_formats::sb25::Sb25;
+
+use super::max_score;
+use super::weights::{self, Scale, WeightedTerm};
+use crate::top_k::TopK;
+use crate::{Blob, Result};
+
+/// A view of an SB25 blob: BM25 scores for documents named by 32-byte keys.
+///
+/// A document's score is the sum of its scores for the query's terms, and a term that the query
+/// repeats counts as often. Every match scores above zero. Cloning is cheap.
+#[derive(Clone)]
+pub struct BM25Index {
+    view: Sb25,
+}
+
+impl Blob for BM25Index {
+    fn from_bytes(bytes: Bytes) -> Result<Self> {
+        Ok(Self { view: Sb25::open(bytes)? })
+    }
+
+    fn bytes(&self) -> &Bytes {
+        self.view.sections().bytes()
+    }
+}
+
+impl BM25Index {
+    /// How many documents there are.
+    pub fn len(&self) -> usize {
+        self.view.keys().len() as usize
+    }
+
+    /// Whether there are no documents.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The documents' keys, ascending.
+    pub fn keys(&self) -> impl Iterator<Item = Value> {
+        self.view.keys().values(0)
+    }
+
+    /// The distinct terms, ascending.
+    pub fn terms(&self) -> impl Iterator<Item = Value> {
+        self.view.terms().values(0)
+    }
+
+    /// How many documents hold `term`.
+    pub fn document_frequency(&self, term: impl Into<Value>) -> usize {
+        self.view.terms().rank(&term.into()).map_or(0, |term| self.view.frequency(term) as usize)
+    }
+
+    /// The documents that hold `term`, by ascending key, each with its score for that term.
+    pub fn postings(&self, term: impl Into<Value>) -> Result<Vec<(Value, f32)>> {
+        let mut all = Vec::new();
+        for WeightedTerm { mut postings, weight } in self.weigh(&[term.into()])? {
+            let hit = |document, score| self.hit(document, weight * u64::from(score));
+            all.extend(postings.to_vec().iter().map(|p| hit(p.document, p.score)));
+        }
+        Ok(all)
+    }
+
+    /// The score of one document: zero if it holds none of `terms`, or is not in the index. Skips
+    /// to the document in each term's postings.
+    pub fn score(&self, key: impl Into<Value>, terms: &[Value]) -> Result<f32> {
+        let Some(document) = self.view.keys().rank(&key.into()) else { return Ok(0.0) };
+        let points = self.weigh(terms)?.iter_mut().map(|term| term.points(document)).sum();
+        Ok(self.scale().score(points))
+    }
+
+    /// The `k` best documents that hold any of `terms`, best first. Ties go to the lower key.
+    ///
+    /// Most postings are skipped, yet the result is exactly that of scoring them all.
+    pub fn top_k(&self, terms: &[Value], k: usize) -> Result<Vec<(Value, f32)>> {
+        let keyed = |(document, score)| (self.view.keys().value(document), score);
+        Ok(self.rank(terms, k)?.into_iter().map(keyed).collect())
+    }
+
+    /// [`top_k`](Self::top_k), by the documents' numbers.
+    pub(crate) fn rank(&self, terms: &[Value], k: usize) -> Result<Vec<(u32, f32)>> {
+        let mut best = TopK::new(k, 1);
+        max_score::search(&mut self.weigh(terms)?, self.view.keys().len(), &mut best);
+        let scale = self.scale();
+        Ok(best.into_ranked().map(|(document, points)| (document, scale.score(points))).collect())
+    }
+
+    /// The slow twin of [`top_k`](Self::top_k), which scores every posting.
+    pub fn top_k_exhaustive(&self, terms: &[Value], k: usize) -> Result<Vec<(Value, f32)>> {
+        let mut totals = vec![0u64; self.len()];
+        for WeightedTerm { mut postings, weight } in self.weigh(terms)? {
+            for posting in postings.to_vec() {
+                if let Some(total) = totals.get_mut(posting.document as usize) {
+                    *total = total.saturating_add(weight * u64::from(posting.score));
+                }
+            }
+        }
+        let mut best = TopK::new(k, 1);
+        (0..).zip(totals).for_each(|(document, points)| best.offer(points, document));
+        Ok(best.into_ranked().map(|(document, points)| self.hit(document, points)).collect())
+    }
+
+    pub(crate) fn view(&self) -> &Sb25 {
+        &self.view
+    }
+
+    fn scale(&self) -> Scale {
+        Scale::new(self.view.header().step())
+    }
+
+    fn hit(&self, document: u32, points: u64) -> (Value, f32) {
+        (self.view.keys().value(document), self.scale().score(points))
+    }
+
+    /// The distinct terms of a query that the index holds.
+    fn weigh(&self, terms: &[Value]) -> Result<Vec<WeightedTerm<'_>>> {
+        weights::check_query_length(terms.len())?;
+        let mut ranks: Vec<u32> = terms.iter().filter_map(|t| self.view.terms().rank(t)).collect();
+        ranks.sort_unstable_by_key(|&rank| (std::cmp::Reverse(self.view.frequency(rank)), rank));
+        let mut weighted = Vec::with_capacity(ranks.len());
+        for repeats in ranks.chunk_by(u32::eq) {
+            let postings = self.view.postings(repeats[0])?;
+            let weight = weights::weight(self.len() as u64, postings.frequency().into());
+            weighted.push(WeightedTerm { postings, weight: weight * repeats.len() as u64 });
+        }
+        Ok(weighted)
+    }
+}
+
+impl fmt::Debug for BM25Index {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (documents, terms) = (self.len(), self.view.terms().len());
+        f.debug_struct("BM25Index").field("documents", &documents).field("terms", &terms).finish()
+    }
+}

@@ -1,0 +1,109 @@
+//! A document, and the values of its fields.
+
+use std::borrow::Cow;
+
+use serde_json::{Map, Value as Json};
+
+use crate::{AnyEmbedding, Error, Result};
+
+/// An id, fields as JSON, and at most one vector for each space.
+///
+/// ```
+/// use pilesearch::Document;
+///
+/// let tiger = Document::new("tiger").field("text", "a large striped cat").vector(vec![0.6, 0.8]);
+/// assert_eq!(tiger.fields["text"], "a large striped cat");
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Document {
+    /// Names the document in its collection.
+    pub id: String,
+    /// Stored whole, and indexed as far as the schema says.
+    pub fields: Map<String, Json>,
+    pub(super) vectors: Vec<(Option<String>, AnyEmbedding)>,
+}
+
+impl Document {
+    /// A document with no fields.
+    pub fn new(id: impl Into<String>) -> Self {
+        Self::with_fields(id, Map::new())
+    }
+
+    /// A document with these fields.
+    pub fn with_fields(id: impl Into<String>, fields: Map<String, Json>) -> Self {
+        Self { id: id.into(), fields, vectors: Vec::new() }
+    }
+
+    /// Sets a field. A list gives it many values.
+    pub fn field(mut self, name: impl Into<String>, value: impl Into<Json>) -> Self {
+        self.fields.insert(name.into(), value.into());
+        self
+    }
+
+    /// Sets the vector in the collection's only space, or else in its default one.
+    pub fn vector(mut self, vector: impl Into<AnyEmbedding>) -> Self {
+        self.vectors.push((None, vector.into()));
+        self
+    }
+
+    /// Sets the vector in a named space.
+    pub fn vector_in(mut self, space: impl Into<String>, vector: impl Into<AnyEmbedding>) -> Self {
+        self.vectors.push((Some(space.into()), vector.into()));
+        self
+    }
+
+    /// The values of a field, without nulls and with lists flattened. A dotted name reaches into
+    /// nested objects.
+    pub fn values(&self, name: &str) -> Vec<&Json> {
+        values(&self.fields, name)
+    }
+}
+
+pub(super) fn values<'a>(fields: &'a Map<String, Json>, name: &str) -> Vec<&'a Json> {
+    fn flatten<'a>(value: &'a Json, out: &mut Vec<&'a Json>) {
+        match value {
+            Json::Null => {}
+            Json::Array(items) => items.iter().for_each(|item| flatten(item, out)),
+            value => out.push(value),
+        }
+    }
+    let mut found = Vec::new();
+    fields.get(name).into_iter().for_each(|value| flatten(value, &mut found));
+    for (dot, _) in name.match_indices('.') {
+        let mut parents = Vec::new();
+        fields.get(&name[..dot]).into_iter().for_each(|value| flatten(value, &mut parents));
+        let parents = parents.into_iter().filter_map(Json::as_object);
+        found.extend(parents.flat_map(|parent| values(parent, &name[dot + 1..])));
+    }
+    found
+}
+
+/// Calls `visit` with the dotted name and the value of every string, number and boolean.
+pub(super) fn for_each_leaf(fields: &Map<String, Json>, visit: &mut impl FnMut(&str, &Json)) {
+    fn descend(name: &str, value: &Json, visit: &mut impl FnMut(&str, &Json)) {
+        match value {
+            Json::Null => {}
+            Json::Array(items) => items.iter().for_each(|item| descend(name, item, visit)),
+            Json::Object(fields) => {
+                fields
+                    .iter()
+                    .for_each(|(key, value)| descend(&format!("{name}.{key}"), value, visit));
+            }
+            leaf => visit(name, leaf),
+        }
+    }
+    fields.iter().for_each(|(name, value)| descend(name, value, visit));
+}
+
+/// One value of `field` as text. A number or a boolean is taken as it is written.
+pub(super) fn text<'a>(field: &str, value: &'a Json) -> Result<Cow<'a, str>> {
+    match value {
+        Json::String(text) => Ok(text.into()),
+        Json::Number(_) | Json::Bool(_) => Ok(value.to_string().into()),
+        _ => Err(Error::BadField {
+            field: field.into(),
+            expected: "text",
+            found: "an object".into(),
+        }),
+    }
+}

@@ -1,0 +1,65 @@
+//! The blob that names a collection.
+
+use anybytes::Bytes;
+use pilesearch_formats::Hash;
+use pilesearch_formats::manifest::{self, FORMAT, Part};
+use pilesearch_formats::sections::Format;
+
+use crate::{Blob, Result, Schema};
+
+/// The schema of a collection and the handles of its blobs. Its hash covers all of the content.
+#[derive(Clone)]
+pub struct Manifest {
+    view: manifest::Manifest,
+    schema: Schema,
+}
+
+impl Blob for Manifest {
+    fn from_bytes(bytes: Bytes) -> Result<Self> {
+        let view = manifest::Manifest::open(bytes)?;
+        let schema = serde_json::from_slice(view.schema()).ok();
+        let schema = schema.filter(|schema: &Schema| schema.check().is_ok());
+        Ok(Self { schema: schema.ok_or_else(|| FORMAT.damaged("schema"))?, view })
+    }
+
+    fn bytes(&self) -> &Bytes {
+        self.view.sections().bytes()
+    }
+}
+
+impl Manifest {
+    pub(super) fn new(schema: &Schema, segments: Vec<Parts>) -> Result<Self> {
+        let numbered = |(number, parts): (u32, Parts)| {
+            parts.0.into_iter().map(move |part| Part { segment: number.into(), ..part })
+        };
+        let parts: Vec<Part> = (0..).zip(segments).flat_map(numbered).collect();
+        let schema = serde_json::to_string(schema).expect("a schema has only string keys");
+        Self::from_bytes(manifest::Manifest::encode(schema, &parts))
+    }
+
+    /// What the collection indexes.
+    pub fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    pub(super) fn segments(&self) -> impl Iterator<Item = Parts> {
+        self.view.segments().map(|parts| Parts(parts.to_vec()))
+    }
+}
+
+/// The blobs of one segment, each known by its format and by the space or field that it serves.
+#[derive(Clone, Default)]
+pub(super) struct Parts(Vec<Part>);
+
+impl Parts {
+    pub fn add(&mut self, format: Format, subject: usize, hash: Hash) {
+        let subject = (subject as u32).into();
+        self.0.push(Part { hash, kind: format.magic, subject, ..Part::default() });
+    }
+
+    pub fn get(&self, format: Format, subject: usize) -> Result<Hash> {
+        let is_wanted = |part: &&Part| part.kind == format.magic && part.subject == subject as u32;
+        let missing = || FORMAT.damaged(format_args!("segment, which has no {}", format.magic));
+        Ok(self.0.iter().find(is_wanted).ok_or_else(missing)?.hash)
+    }
+}

@@ -1,0 +1,132 @@
+//! What a collection indexes, and how.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{BM25Field, BM25Settings, Error, HNSWSettings, Result};
+
+/// How a field is indexed.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum FieldKind {
+    /// Analysed into words, and ranked by BM25.
+    Text(BM25Field),
+}
+
+/// The fields, vector spaces and settings of a collection. The order of the calls does not matter.
+///
+/// Every field of a document is stored, and those named here are indexed as well. If none is
+/// named, the builder infers them from the documents. A dotted name reaches into nested objects.
+///
+/// ```
+/// use pilesearch::{BM25Field, HNSWSettings, Schema};
+///
+/// let schema = Schema::new()
+///     .text_with("title", BM25Field::default().weight(2.0))
+///     .text("abstract")
+///     .vectors(HNSWSettings::new(384));
+/// assert_eq!(schema.fields().len(), 2);
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Schema {
+    pub(crate) id_field: Option<String>,
+    pub(super) fields: BTreeMap<String, FieldKind>,
+    pub(super) bm25: BM25Settings,
+    pub(super) spaces: BTreeMap<String, HNSWSettings>,
+}
+
+impl Schema {
+    /// The name of the vector space that is meant when none is named.
+    pub const DEFAULT_SPACE: &str = "default";
+
+    /// A schema with no fields and no vectors.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a field of any kind.
+    pub fn field(mut self, name: impl Into<String>, kind: FieldKind) -> Self {
+        self.fields.insert(name.into(), kind);
+        self
+    }
+
+    /// Adds a text field of weight 1.
+    pub fn text(self, name: impl Into<String>) -> Self {
+        self.text_with(name, BM25Field::default())
+    }
+
+    /// Adds a text field with its own weight and length normalisation.
+    pub fn text_with(self, name: impl Into<String>, field: BM25Field) -> Self {
+        self.field(name, FieldKind::Text(field))
+    }
+
+    /// Replaces the BM25 settings that all text fields share.
+    pub fn bm25(self, bm25: BM25Settings) -> Self {
+        Self { bm25, ..self }
+    }
+
+    /// Adds the default vector space.
+    pub fn vectors(self, settings: HNSWSettings) -> Self {
+        self.space(Self::DEFAULT_SPACE, settings)
+    }
+
+    /// Adds a named vector space.
+    pub fn space(mut self, name: impl Into<String>, settings: HNSWSettings) -> Self {
+        self.spaces.insert(name.into(), settings);
+        self
+    }
+
+    /// Records which field holds the ids in the input. It is never inferred to be text.
+    pub fn ids_from(self, field: impl Into<String>) -> Self {
+        Self { id_field: Some(field.into()), ..self }
+    }
+
+    /// The field that holds the ids in the input, if there is one.
+    pub fn id_field(&self) -> Option<&str> {
+        self.id_field.as_deref()
+    }
+
+    /// The indexed fields, by name.
+    pub fn fields(&self) -> impl ExactSizeIterator<Item = (&str, FieldKind)> {
+        self.fields.iter().map(|(name, kind)| (name.as_str(), *kind))
+    }
+
+    /// The vector spaces, by name.
+    pub fn spaces(&self) -> impl ExactSizeIterator<Item = (&str, HNSWSettings)> {
+        self.spaces.iter().map(|(name, settings)| (name.as_str(), *settings))
+    }
+
+    /// The settings of a vector space, or with `None` of the only or default one.
+    pub fn space_settings(&self, name: Option<&str>) -> Result<HNSWSettings> {
+        self.find_space(name).map(|(_, settings)| settings)
+    }
+
+    /// The BM25 settings that all text fields share.
+    pub fn bm25_settings(&self) -> BM25Settings {
+        self.bm25
+    }
+
+    /// The text fields, in the order in which the text index numbers them.
+    pub(super) fn text_fields(&self) -> impl Iterator<Item = (&str, BM25Field)> {
+        self.fields().map(|(name, FieldKind::Text(field))| (name, field))
+    }
+
+    /// The number and settings of the space with this name. With no name, that is the only space or
+    /// else the default one.
+    pub(super) fn find_space(&self, name: Option<&str>) -> Result<(usize, HNSWSettings)> {
+        let only = self.spaces.keys().next().filter(|_| self.spaces.len() == 1);
+        let name = name.or(only.map(String::as_str)).unwrap_or(Self::DEFAULT_SPACE);
+        let found = self.spaces().enumerate().find(|(_, space)| space.0 == name);
+        let known = || self.spaces.keys().cloned().collect();
+        found
+            .map(|(number, (_, settings))| (number, settings))
+            .ok_or_else(|| Error::UnknownSpace { name: name.into(), known: known() })
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        self.bm25.check(&self.text_fields().map(|(_, field)| field).collect::<Vec<_>>())?;
+        self.spaces.values().try_for_each(HNSWSettings::check)
+    }
+}

@@ -1,0 +1,94 @@
+//! Stored documents: their records, and the pages that hold them.
+
+use pilesearch_formats::documents::{Directory, PAGE_FORMAT, Page};
+use pilesearch_formats::{Hash, Value};
+use rayon::prelude::*;
+use serde_json::{Map, Value as Json};
+
+use crate::progress::Watcher;
+use crate::store::put_bytes;
+use crate::{BlobSink, BlobSource, Document, Hashed, Result};
+
+/// A page is at least this long before compression, and on average twice as long.
+const PAGE: usize = 16 << 10;
+
+/// Follows an id that its key does not spell. No UTF-8 holds this byte.
+const END_OF_ID: u8 = 0xff;
+
+/// A document as it is stored: its fields as compact JSON with sorted keys, after the id if the
+/// key is only a hash of that.
+pub(super) struct Record(Box<[u8]>);
+
+impl Record {
+    pub fn new(key: &Value, id: &str, mut fields: Map<String, Json>) -> Self {
+        // Another crate may have told `serde_json` to keep the order of insertion.
+        fields.sort_keys();
+        fields.values_mut().for_each(Json::sort_all_objects);
+        let mut bytes = Vec::with_capacity(512);
+        if key.as_text().is_none() {
+            bytes.extend(id.bytes().chain([END_OF_ID]));
+        }
+        serde_json::to_writer(&mut bytes, &fields).expect("JSON values can be written to memory");
+        Self(bytes.as_slice().into())
+    }
+
+    pub fn document(&self, key: &Value) -> Result<Document> {
+        decode(key, &self.0)
+    }
+}
+
+fn decode(key: &Value, record: &[u8]) -> Result<Document> {
+    let split = || {
+        let end = record.iter().position(|&byte| byte == END_OF_ID)?;
+        Some((str::from_utf8(&record[..end]).ok()?, &record[end + 1..]))
+    };
+    let parts = key.as_text().map(|id| (id, record)).or_else(split);
+    parts
+        .and_then(|(id, json)| Some(Document::with_fields(id, serde_json::from_slice(json).ok()?)))
+        .ok_or_else(|| PAGE_FORMAT.damaged("record").into())
+}
+
+/// Reads the document with this number and key. Decompresses one page.
+pub(super) fn read(
+    store: &dyn BlobSource,
+    directory: &Directory,
+    number: u32,
+    key: &Value,
+) -> Result<Document> {
+    let (page, place) = directory.locate(number)?;
+    decode(key, Page::decode(store.get_bytes(page)?)?.record(place)?)
+}
+
+/// Stores `records`, whose `keys` ascend, and returns the handle of their directory.
+///
+/// Where a page ends depends on the keys around that place, not on how many bytes came before. So
+/// a rebuild after a few edits finds nearly all of its pages in the store already.
+pub(super) fn write(
+    keys: &[Value],
+    records: &[Record],
+    watcher: &Watcher,
+    store: &mut dyn BlobSink,
+) -> Result<Hash> {
+    let mut pages = Vec::new();
+    let (mut start, mut size) = (0, 0);
+    for (i, (key, record)) in keys.iter().zip(records).enumerate() {
+        size += record.0.len();
+        let is_drawn = || Hash::of(&key.0).prefix() % (PAGE as u64) < record.0.len() as u64;
+        if (size >= PAGE && is_drawn()) || i + 1 == records.len() {
+            pages.push(&records[start..=i]);
+            (start, size) = (i + 1, 0);
+        }
+    }
+
+    watcher.begin("storing documents", pages.len());
+    let mut directory = Vec::with_capacity(pages.len());
+    for pages in pages.chunks(256) {
+        let compress = |page: &&[Record]| Hashed::new(Page::encode(page.iter().map(|r| &*r.0)));
+        for (blob, page) in pages.par_iter().map(compress).collect::<Vec<_>>().iter().zip(pages) {
+            store.put_hashed(blob)?;
+            directory.push((blob.hash(), page.len() as u32));
+        }
+        watcher.advance(pages.len())?;
+    }
+    put_bytes(store, Directory::encode(&directory))
+}

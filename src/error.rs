@@ -1,0 +1,140 @@
+use std::io;
+use std::path::PathBuf;
+
+use pilesearch_formats::{FormatError, Hash, Value};
+
+/// The result of anything that can fail in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why an operation failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each variant's message says what its fields are")]
+pub enum Error {
+    /// The operating system refused.
+    #[error("cannot {action} {}: {cause}", path.display())]
+    Io { action: &'static str, path: PathBuf, cause: io::Error },
+
+    /// The file holds something else. It was left as it is.
+    #[error("{} is not a pile", path.display())]
+    NotAPile { path: PathBuf },
+
+    /// Another writer holds the pile's lock.
+    #[error("another writer has {} open; try again when it is done", path.display())]
+    Locked { path: PathBuf },
+
+    /// A write or sync has failed, so this writer does not know what the disk holds.
+    #[error("an earlier write to {} failed; open the pile again", path.display())]
+    WriterFailed { path: PathBuf },
+
+    /// A record that a commit relies on is unreadable.
+    #[error("{} is damaged: bad {part} at byte {offset}", path.display())]
+    DamagedPile { path: PathBuf, part: &'static str, offset: u64 },
+
+    /// A name did not point where a [`Move`](crate::Move) expected. Nothing was committed.
+    #[error("the name {name:?} points at {}, not at {}", target(found), target(expected))]
+    Conflict { name: String, expected: Option<Hash>, found: Option<Hash> },
+
+    /// The pile has no such name.
+    #[error("nothing is named {name:?}; {}", choices("names", known))]
+    UnknownName { name: String, known: Vec<String> },
+
+    /// The store does not hold the blob.
+    #[error("blob {hash} is not in the store")]
+    MissingBlob { hash: Hash },
+
+    /// A blob's bytes do not have its hash.
+    #[error("blob {hash} is damaged: its bytes have another hash")]
+    DamagedBlob { hash: Hash },
+
+    /// A blob is of another kind or a newer version, or is malformed.
+    #[error(transparent)]
+    Format(#[from] FormatError),
+
+    /// A setting makes no sense.
+    #[error("{name} {reason}")]
+    BadSetting { name: &'static str, reason: String },
+
+    /// Something is larger than pilesearch handles.
+    #[error("{what} is over the limit of {limit}")]
+    OverLimit { what: &'static str, limit: u64 },
+
+    /// Two documents of a [`BM25Builder`](crate::BM25Builder) have the same key.
+    #[error("two documents have the key {key}")]
+    RepeatedKey { key: Value },
+
+    /// Two documents of a collection have the same id. They are counted from 0, as inserted.
+    #[error("documents {first} and {second} both have the id {id:?}")]
+    RepeatedId { id: String, first: usize, second: usize },
+
+    /// The collection has no such document.
+    #[error("no document has the id {id:?}")]
+    UnknownId { id: String },
+
+    /// A field's value does not fit the schema.
+    #[error("the field {field:?} must be {expected}, but is {found}")]
+    BadField { field: String, expected: &'static str, found: String },
+
+    /// The collection has no such field.
+    #[error("there is no field {name:?}; {}", choices("fields", known))]
+    UnknownField { name: String, known: Vec<String> },
+
+    /// The collection has no such vector space.
+    #[error("there is no vector space {name:?}; {}", choices("spaces", known))]
+    UnknownSpace { name: String, known: Vec<String> },
+
+    /// A document that a search starts from has no vector.
+    #[error("the document {id:?} has no vector")]
+    NoVector { id: String },
+
+    /// A vector has another number of elements than its index.
+    #[error("the vector has {found} dimensions, but the index has {expected}")]
+    WrongDimension { expected: usize, found: usize },
+
+    /// A vector holds NaN or an infinity.
+    #[error("element {index} of the vector is {value}")]
+    NotFinite { index: usize, value: f32 },
+
+    /// The zero vector has no cosine with anything.
+    #[error("the vector is all zeros, so it has no direction to compare by cosine")]
+    ZeroVector,
+
+    /// A user's file cannot be read.
+    #[cfg(feature = "input")]
+    #[error(transparent)]
+    Input(#[from] crate::input::InputError),
+
+    /// A [`Progress`](crate::Progress) asked the build to stop.
+    #[error("the build was cancelled")]
+    Cancelled,
+}
+
+impl Error {
+    /// Fails with [`Error::BadSetting`] unless `holds`.
+    pub(crate) fn check_setting(
+        holds: bool,
+        name: &'static str,
+        rule: &str,
+        found: impl std::fmt::Display,
+    ) -> Result<()> {
+        let reason = || format!("must be {rule}, but is {found}");
+        if holds { Ok(()) } else { Err(Self::BadSetting { name, reason: reason() }) }
+    }
+
+    /// Fails with [`Error::OverLimit`] if `size` is over `limit`.
+    pub(crate) fn check_limit(what: &'static str, size: usize, limit: usize) -> Result<()> {
+        if size <= limit { Ok(()) } else { Err(Self::OverLimit { what, limit: limit as u64 }) }
+    }
+}
+
+fn target(hash: &Option<Hash>) -> String {
+    hash.map_or("nothing".into(), |hash| hash.to_string())
+}
+
+fn choices(what: &str, known: &[String]) -> String {
+    let quoted: Vec<_> = known.iter().map(|name| format!("{name:?}")).collect();
+    match known {
+        [] => format!("there are no {what}"),
+        _ => format!("the {what} are {}", quoted.join(", ")),
+    }
+}

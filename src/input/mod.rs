@@ -1,0 +1,13 @@
+//! Readers for users' files: documents, queries and vectors.
+
+mod corpus;
+mod error;
+mod ids;
+mod json_lines;
+mod npy;
+mod queries;
+
+pub use self::corpus::Corpus;
+pub use self::error::{InputError, Place};
+pub use self::npy::Vectors;
+pub use self::queries::{Query, read_queries};

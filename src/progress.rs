@@ -1,0 +1,37 @@
+//! Watching and stopping a build.
+
+use std::sync::Arc;
+
+use crate::{Error, Result};
+
+/// Is told how a build goes, from any of its threads, and can stop it.
+pub trait Progress: Send + Sync {
+    /// A stage of `steps` steps begins, and the one before has ended.
+    fn begin(&self, _stage: &str, _steps: u64) {}
+
+    /// Some more steps of the stage are done.
+    fn advance(&self, _steps: u64) {}
+
+    /// Whether the build should stop with [`Error::Cancelled`].
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+}
+
+/// A builder's [`Progress`], if it has one.
+#[derive(Clone, Default)]
+pub(crate) struct Watcher(pub Option<Arc<dyn Progress>>);
+
+impl Watcher {
+    pub fn begin(&self, stage: &str, steps: usize) {
+        if let Some(progress) = &self.0 {
+            progress.begin(stage, steps as u64);
+        }
+    }
+
+    pub fn advance(&self, steps: usize) -> Result<()> {
+        let Some(progress) = &self.0 else { return Ok(()) };
+        progress.advance(steps as u64);
+        if progress.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+}

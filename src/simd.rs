@@ -1,0 +1,97 @@
+//! Which vector instructions this CPU has, and ways to use them.
+#![allow(unsafe_code)]
+
+use std::sync::LazyLock;
+
+/// A set of instructions. Only [`Level::available`] makes one, so holding it proves that this CPU
+/// runs them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Level(Instructions);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Instructions {
+    Portable,
+    /// With the extensions that every AVX2 CPU has: BMI1, BMI2, F16C, FMA, LZCNT and POPCNT.
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "aarch64")]
+    Neon,
+}
+
+impl Level {
+    /// All that this CPU runs, slowest first.
+    pub fn available() -> Vec<Self> {
+        #[cfg(target_arch = "x86_64")]
+        let faster = {
+            use std::arch::is_x86_feature_detected as has;
+            let bits = has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt");
+            let avx2 = bits && has!("avx2") && has!("f16c") && has!("fma");
+            [(avx2, Instructions::Avx2)]
+        };
+        #[cfg(target_arch = "aarch64")]
+        let faster = [(std::arch::is_aarch64_feature_detected!("neon"), Instructions::Neon)];
+        #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+        let faster: [(bool, Instructions); 0] = [];
+
+        let faster = faster.into_iter().filter(|level| level.0).map(|level| Self(level.1));
+        [Self(Instructions::Portable)].into_iter().chain(faster).collect()
+    }
+
+    /// The fastest available, or the one that `PILESEARCH_KERNEL` names if this CPU has it.
+    #[inline]
+    pub fn chosen() -> Self {
+        static CHOSEN: LazyLock<Level> = LazyLock::new(|| {
+            let wanted = std::env::var("PILESEARCH_KERNEL").unwrap_or_default();
+            let is_wanted = |level: &Level| format!("{:?}", level.0).eq_ignore_ascii_case(&wanted);
+            Level::available().into_iter().max_by_key(is_wanted).expect("portable is available")
+        });
+        *CHOSEN
+    }
+
+    #[inline]
+    pub fn instructions(self) -> Instructions {
+        self.0
+    }
+}
+
+/// Runs ordinary code compiled for the chosen level. That reaches only what is inlined, so `work`
+/// and its hot callees must be `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if Level::chosen().0 != Instructions::Portable {
+        #[target_feature(enable = "avx2,bmi1,bmi2,f16c,fma,lzcnt,popcnt")]
+        fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
+            work()
+        }
+        // SAFETY: every level above the portable one was found to have these features.
+        return unsafe { with_avx2(work) };
+    }
+    work()
+}
+
+/// Starts loading the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch never faults, and changes no register or memory.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    let _ = address;
+}
+
+/// Starts loading all of `items`.
+#[inline(always)]
+pub(crate) fn prefetch_all<T>(items: &[T]) {
+    let start = items.as_ptr().cast::<u8>();
+    let skew = start.addr() % 64;
+    for offset in (0..skew + size_of_val(items)).step_by(64) {
+        prefetch(start.wrapping_sub(skew).wrapping_add(offset));
+    }
+}

@@ -1,0 +1,98 @@
+//! Where blobs live: handles, the traits of a store, the memory store and the pile.
+
+mod handle;
+mod memory;
+mod pile;
+
+use anybytes::Bytes;
+use pilesearch_formats::Hash;
+
+pub use self::handle::Handle;
+pub use self::memory::MemoryStore;
+#[cfg(feature = "input")]
+pub(crate) use self::pile::map_file;
+pub use self::pile::{Damage, Move, Pile, Snapshot};
+use crate::Result;
+
+/// A type that is a view of immutable bytes, and so can be stored.
+pub trait Blob: Sized {
+    /// Makes the view, checking what can be checked cheaply.
+    fn from_bytes(bytes: Bytes) -> Result<Self>;
+
+    /// The bytes that this is a view of.
+    fn bytes(&self) -> &Bytes;
+
+    /// The handle that any store gives this blob. Hashes all of its bytes.
+    fn handle(&self) -> Handle<Self> {
+        Handle::from_hash(Hash::of(self.bytes()))
+    }
+}
+
+/// Any bytes are a blob.
+impl Blob for Bytes {
+    fn from_bytes(bytes: Bytes) -> Result<Self> {
+        Ok(bytes)
+    }
+
+    fn bytes(&self) -> &Bytes {
+        self
+    }
+}
+
+/// Bytes with their hash, so that a builder can hash on many threads and store on one.
+#[derive(Clone, Debug)]
+pub struct Hashed {
+    hash: Hash,
+    bytes: Bytes,
+}
+
+impl Hashed {
+    /// Hashes `bytes`.
+    pub fn new(bytes: Bytes) -> Self {
+        Self { hash: Hash::of(&bytes), bytes }
+    }
+
+    /// The hash.
+    pub fn hash(&self) -> Hash {
+        self.hash
+    }
+
+    /// The bytes.
+    pub fn bytes(&self) -> &Bytes {
+        &self.bytes
+    }
+}
+
+/// A store that blobs can be read from.
+pub trait BlobSource: Send + Sync {
+    /// The bytes with this hash, or [`Error::MissingBlob`](crate::Error::MissingBlob).
+    fn get_bytes(&self, hash: Hash) -> Result<Bytes>;
+
+    /// A view of the blob behind `handle`. Nothing is copied.
+    fn get<T: Blob>(&self, handle: Handle<T>) -> Result<T>
+    where
+        Self: Sized,
+    {
+        T::from_bytes(self.get_bytes(handle.hash())?)
+    }
+}
+
+/// A store that blobs can be written to.
+pub trait BlobSink {
+    /// Stores the bytes, unless they are there already.
+    fn put_hashed(&mut self, blob: &Hashed) -> Result<()>;
+
+    /// Stores `blob`, unless it is there already.
+    fn put<T: Blob>(&mut self, blob: &T) -> Result<Handle<T>>
+    where
+        Self: Sized,
+    {
+        put_bytes(self, blob.bytes().clone()).map(Handle::from_hash)
+    }
+}
+
+pub(crate) fn put_bytes(sink: &mut dyn BlobSink, bytes: Bytes) -> Result<Hash> {
+    let blob = Hashed::new(bytes);
+    sink.put_hashed(&blob)?;
+    Ok(blob.hash)
+}

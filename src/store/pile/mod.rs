@@ -1,0 +1,17 @@
+//! The pile: blobs and names in one append-only file. `docs/pile.md` says what it guarantees.
+
+mod appender;
+mod disk;
+mod names;
+mod runs;
+mod snapshot;
+mod tail;
+mod verify;
+mod writer;
+
+#[cfg(feature = "input")]
+pub(crate) use self::disk::map_file;
+pub use self::names::Move;
+pub use self::snapshot::Snapshot;
+pub use self::verify::Damage;
+pub use self::writer::Pile;

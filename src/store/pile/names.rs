@@ -1,0 +1,56 @@
+//! Changes to a pile's names.
+
+use std::collections::BTreeMap;
+
+use pilesearch_formats::Hash;
+use pilesearch_formats::pile::MAX_NAME;
+
+use crate::{Error, Handle, Result};
+
+/// One change to a name, for [`Pile::commit`](crate::Pile::commit).
+#[derive(Clone, Debug)]
+pub struct Move {
+    name: String,
+    pub(super) target: Option<Hash>,
+    /// `None` if the move is unconditional.
+    expected: Option<Option<Hash>>,
+}
+
+impl Move {
+    /// Points `name` at `target`. A name is 1 to 255 bytes, without control characters.
+    pub fn to<T>(name: impl Into<String>, target: Handle<T>) -> Self {
+        Self { name: name.into(), target: Some(target.hash()), expected: None }
+    }
+
+    /// Removes `name`, if it is there.
+    pub fn remove(name: impl Into<String>) -> Self {
+        Self { name: name.into(), target: None, expected: None }
+    }
+
+    /// Makes this a compare-and-swap: the whole commit fails with [`Error::Conflict`] unless the
+    /// name points at `current`.
+    pub fn replacing<T>(self, current: Handle<T>) -> Self {
+        Self { expected: Some(Some(current.hash())), ..self }
+    }
+
+    /// Makes the whole commit fail with [`Error::Conflict`] if the name exists.
+    pub fn if_new(self) -> Self {
+        Self { expected: Some(None), ..self }
+    }
+
+    pub(super) fn apply(self, names: &mut BTreeMap<String, Hash>) -> Result<()> {
+        let Self { name, target, expected } = self;
+        let is_sound = (1..=MAX_NAME).contains(&name.len()) && !name.contains(char::is_control);
+        let rule = "1 to 255 bytes without control characters";
+        Error::check_setting(is_sound, "a name", rule, format_args!("{name:?}"))?;
+        let found = names.get(&name).copied();
+        if let Some(expected) = expected.filter(|&expected| expected != found) {
+            return Err(Error::Conflict { name, expected, found });
+        }
+        match target {
+            Some(hash) => names.insert(name, hash),
+            None => names.remove(&name),
+        };
+        Ok(())
+    }
+}

@@ -1,0 +1,72 @@
+//! The index from hash to offset: a few sorted runs, each at least twice as long as the next.
+
+use anybytes::View;
+use pilesearch_formats::pile::RunEntry;
+
+#[derive(Clone)]
+pub(super) struct Run {
+    /// Where the run's record starts.
+    pub offset: u64,
+    pub entries: View<[RunEntry]>,
+}
+
+impl Run {
+    /// Where the blobs lie whose hashes have this prefix, newest first.
+    ///
+    /// Hashes are uniform, so the prefix tells its place to within about the square root of the
+    /// length. Searching out from there touches a page or two, however long the run is.
+    pub fn offsets(&self, prefix: u64) -> impl Iterator<Item = u64> {
+        let entries = &*self.entries;
+        let is_before_end = |entry: &RunEntry| entry.prefix.get() <= prefix;
+        let guess = ((u128::from(prefix) * entries.len() as u128) >> 64) as usize;
+        let mut reach = entries.len().isqrt() + 1;
+        let end = loop {
+            let (low, high) = (guess.saturating_sub(reach), entries.len().min(guess + reach));
+            let end = low + entries[low..high].partition_point(is_before_end);
+            if (end > low || low == 0) && (end < high || high == entries.len()) {
+                break end;
+            }
+            reach *= 4;
+        };
+        let matching = entries[..end].iter().rev().take_while(move |entry| entry.prefix == prefix);
+        matching.map(|entry| entry.offset.get())
+    }
+}
+
+/// Merges `entries` with the runs at the end that are not much longer. Returns the runs that stay,
+/// and the new one to follow them. An entry is rewritten a logarithmic number of times.
+pub(super) fn merge(mut runs: &[Run], mut entries: Vec<RunEntry>) -> (&[Run], Vec<RunEntry>) {
+    while let [older @ .., last] = runs
+        && last.entries.len() < 2 * entries.len()
+    {
+        entries.extend_from_slice(&last.entries);
+        runs = older;
+    }
+    // The stable sort makes use of the stretches that are in order already.
+    entries.sort_by_key(|entry| (entry.prefix.get(), entry.offset.get()));
+    (runs, entries)
+}
+
+#[cfg(test)]
+mod tests {
+    use anybytes::Bytes;
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn a_run_finds_what_a_scan_finds_however_uneven_its_prefixes(
+            prefixes in prop::collection::vec(prop_oneof![any::<u64>(), 0..4u64, Just(u64::MAX)], 0..300),
+            absent: u64,
+        ) {
+            let entry = |(offset, &prefix): (u64, &u64)| RunEntry { prefix: prefix.into(), offset: offset.into() };
+            let (_, entries) = merge(&[], (0..).zip(&prefixes).map(entry).collect());
+            let run = Run { offset: 0, entries: Bytes::from(entries).view().unwrap() };
+            for &wanted in prefixes.iter().chain([&absent]) {
+                let scanned = (0..prefixes.len() as u64).rev().filter(|&i| prefixes[i as usize] == wanted);
+                prop_assert_eq!(run.offsets(wanted).collect::<Vec<_>>(), scanned.collect::<Vec<_>>());
+            }
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! The reader of a pile.
+
+use std::fmt;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anybytes::Bytes;
+use pilesearch_formats::pile::{self, Commit, Record, RecordKind, SLOT};
+use pilesearch_formats::{FormatError, Hash};
+
+use super::disk::{Medium, failed};
+use super::runs::Run;
+use super::tail;
+use crate::{BlobSource, Error, Handle, Result};
+
+/// Blobs up to this size are checked against their hash whenever they are fetched.
+const CHECKED_SIZE: usize = 1 << 20;
+
+/// A pile as it was at one commit. It takes no lock, never changes, and is cheap to clone.
+///
+/// Blobs are views of the mapped file. Those of up to 1 MiB are checked against their hash when
+/// they are fetched; [`verify`](Self::verify) checks the rest.
+#[derive(Clone)]
+pub struct Snapshot(pub(super) Arc<State>);
+
+pub(super) struct State {
+    pub path: PathBuf,
+    /// The file up to the end of the commit.
+    pub bytes: Bytes,
+    /// Where the commit starts, or 0 before the first.
+    pub commit_offset: u64,
+    pub commit: Commit,
+    pub runs: Vec<Run>,
+    /// How many bytes followed the commit when the file was opened.
+    pub tail: u64,
+}
+
+impl Snapshot {
+    /// Opens the last finished commit. Reads a few headers, however large the pile is.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::load(&File::open(path).map_err(failed("read", path))?, path)
+    }
+
+    /// Opens a pile that is in memory, or is a blob of another pile.
+    pub fn from_bytes(bytes: impl Into<Bytes>) -> Result<Self> {
+        Self::load(&bytes.into(), Path::new("the data"))
+    }
+
+    pub(super) fn load(medium: &dyn Medium, path: &Path) -> Result<Self> {
+        let read = |offset| medium.read(offset, SLOT).map_err(failed("read", path));
+        let damaged = |part, offset| Error::DamagedPile { path: path.into(), part, offset };
+
+        pile::check_file_header(&read(0)?).map_err(|error| match error {
+            FormatError::WrongKind { .. } => Error::NotAPile { path: path.into() },
+            FormatError::NewerVersion { .. } => error.into(),
+            _ => damaged("file header", 0),
+        })?;
+        let length = medium.length().map_err(failed("read", path))?;
+        let commit = tail::last_commit(medium, length).map_err(failed("read", path))?;
+        let header = |offset| {
+            let record = Record::decode(&read(offset)?, offset);
+            record.filter(|record| record.end() <= length).ok_or_else(|| damaged("commit", offset))
+        };
+        let end = commit.map(header).transpose()?.map_or(SLOT as u64, |record| record.end());
+
+        let mut state = State {
+            path: path.into(),
+            bytes: medium.map(end).map_err(failed("map", path))?,
+            commit_offset: commit.unwrap_or(0),
+            commit: Commit::default(),
+            runs: Vec::new(),
+            tail: length.saturating_sub(end),
+        };
+        if let Some(offset) = commit {
+            state.commit = state.commit_at(offset)?;
+            let runs = state.commit.runs.iter().map(|&offset| state.run_at(offset));
+            state.runs = runs.collect::<Result<_>>()?;
+        }
+        Ok(Self(Arc::new(state)))
+    }
+
+    /// The handle that `name` points at, or [`Error::UnknownName`].
+    pub fn resolve<T>(&self, name: &str) -> Result<Handle<T>> {
+        let names = &self.0.commit.names;
+        let unknown =
+            || Error::UnknownName { name: name.into(), known: names.keys().cloned().collect() };
+        names.get(name).map(|&hash| Handle::from_hash(hash)).ok_or_else(unknown)
+    }
+
+    /// Every name, in order, with what it points at.
+    pub fn names(&self) -> impl ExactSizeIterator<Item = (&str, Hash)> {
+        self.0.commit.names.iter().map(|(name, hash)| (name.as_str(), *hash))
+    }
+
+    /// How many blobs there are.
+    pub fn blob_count(&self) -> u64 {
+        self.0.runs.iter().map(|run| run.entries.len() as u64).sum()
+    }
+
+    /// The file, up to the end of this commit.
+    pub fn bytes(&self) -> &Bytes {
+        &self.0.bytes
+    }
+
+    /// Every record with its unchecked payload, in file order. A damaged header gives one error,
+    /// and the walk goes on from the next sound one.
+    pub fn records(&self) -> impl Iterator<Item = Result<(Record, Bytes)>> {
+        let state = &*self.0;
+        let end = state.bytes.len() as u64;
+        let mut next = SLOT as u64;
+        std::iter::from_fn(move || {
+            let offset = Some(next).filter(|&offset| offset < end)?;
+            let found = state.record_at(offset);
+            let mut later = (offset..end).step_by(SLOT);
+            next = match &found {
+                Some((record, _)) => record.end(),
+                None => later.find(|&later| state.record_at(later).is_some()).unwrap_or(end),
+            };
+            Some(found.ok_or_else(|| state.damaged("record header", offset)))
+        })
+    }
+}
+
+impl State {
+    pub fn damaged(&self, part: &'static str, offset: u64) -> Error {
+        Error::DamagedPile { path: self.path.clone(), part, offset }
+    }
+
+    pub fn record_at(&self, offset: u64) -> Option<(Record, Bytes)> {
+        let record = Record::decode(self.bytes.get(usize::try_from(offset).ok()?..)?, offset)?;
+        let start = record.payload_offset() as usize;
+        let is_whole = record.end() <= self.bytes.len() as u64;
+        is_whole.then(|| (record, self.bytes.slice(start..start + record.length as usize)))
+    }
+
+    fn commit_at(&self, offset: u64) -> Result<Commit> {
+        self.record_at(offset)
+            .filter(|(record, payload)| {
+                record.kind == RecordKind::Commit && record.hash == Hash::of(payload)
+            })
+            .and_then(|(_, payload)| Commit::decode(&payload))
+            .ok_or_else(|| self.damaged("commit", offset))
+    }
+
+    fn run_at(&self, offset: u64) -> Result<Run> {
+        self.record_at(offset)
+            .filter(|(record, _)| record.kind == RecordKind::Run)
+            .and_then(|(_, payload)| Some(Run { offset, entries: payload.view().ok()? }))
+            .ok_or_else(|| self.damaged("index run", offset))
+    }
+
+    /// The newest copy of a blob, unchecked.
+    pub fn find(&self, hash: Hash) -> Result<Bytes> {
+        for offset in self.runs.iter().rev().flat_map(|run| run.offsets(hash.prefix())) {
+            let found = self.record_at(offset);
+            let (record, payload) = found.ok_or_else(|| self.damaged("record header", offset))?;
+            if record.hash == hash {
+                return Ok(payload);
+            }
+        }
+        Err(Error::MissingBlob { hash })
+    }
+}
+
+impl BlobSource for Snapshot {
+    fn get_bytes(&self, hash: Hash) -> Result<Bytes> {
+        let bytes = self.0.find(hash)?;
+        if bytes.len() <= CHECKED_SIZE && Hash::of(&bytes) != hash {
+            return Err(Error::DamagedBlob { hash });
+        }
+        Ok(bytes)
+    }
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let State { path, commit, .. } = &*self.0;
+        f.debug_struct("Snapshot").field("path", path).field("names", &commit.names).finish()
+    }
+}

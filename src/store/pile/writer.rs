@@ -1,0 +1,155 @@
+//! The writer of a pile.
+
+use std::path::Path;
+use std::time::SystemTime;
+use std::{fmt, io};
+
+use foldhash::HashMap;
+use pilesearch_formats::Hash;
+use pilesearch_formats::pile::{self, Commit, RecordKind, RunEntry};
+use zerocopy::IntoBytes;
+
+use super::appender::Appender;
+use super::disk::{self, Disk, failed};
+use super::{Move, Snapshot, runs};
+use crate::{BlobSink, Error, Handle, Hashed, Result};
+
+/// The one writer of a pile file. To read, use a [`Snapshot`].
+///
+/// Blobs that are [`put`](BlobSink::put) become visible and durable together, at the next
+/// [`commit`](Self::commit). Dropping the writer takes back any that were not committed.
+///
+/// ```
+/// use pilesearch::prelude::*;
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("notes.pile");
+/// let mut pile = Pile::open(&path)?;
+/// let handle = pile.put(&Bytes::from("hello"))?;
+/// pile.set("greeting", handle)?;
+///
+/// let reader = Snapshot::open(&path)?;
+/// let greeting: Bytes = reader.get(reader.resolve("greeting")?)?;
+/// assert_eq!(&greeting[..], b"hello");
+/// # Ok::<(), pilesearch::Error>(())
+/// ```
+pub struct Pile {
+    appender: Appender,
+    snapshot: Snapshot,
+    /// Where each blob since the last commit starts.
+    pending: HashMap<Hash, u64>,
+    has_failed: bool,
+}
+
+impl Pile {
+    /// Opens the pile at `path`, making a new one if the file is missing or empty. Fails with
+    /// [`Error::Locked`] if it has a writer already.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_file(path.as_ref(), false)
+    }
+
+    /// Like [`open`](Self::open), but waits for another writer to finish.
+    pub fn open_waiting(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_file(path.as_ref(), true)
+    }
+
+    fn open_file(path: &Path, wait: bool) -> Result<Self> {
+        let pile = Self::on_disk(Box::new(disk::open_locked(path, wait)?), path)?;
+        if pile.snapshot.0.commit_offset == 0 {
+            disk::sync_folder(path).map_err(failed("sync the folder of", path))?;
+        }
+        Ok(pile)
+    }
+
+    pub(super) fn on_disk(mut disk: Box<dyn Disk>, path: &Path) -> Result<Self> {
+        if disk.length().map_err(failed("read", path))? == 0 {
+            let created = disk.write(0, &pile::file_header()).and_then(|()| disk.sync());
+            created.map_err(failed("write to", path))?;
+        }
+        let snapshot = Snapshot::load(&*disk, path)?;
+        let state = &snapshot.0;
+        let committed = state.bytes.len() as u64;
+        let appender = Appender::new(disk, state.commit_offset, committed, state.tail > 0);
+        Ok(Self { appender, snapshot, pending: HashMap::default(), has_failed: false })
+    }
+
+    /// The pile as of its last commit.
+    pub fn snapshot(&self) -> Snapshot {
+        self.snapshot.clone()
+    }
+
+    /// Commits, pointing `name` at `target` whatever it pointed at before.
+    pub fn set<T>(&mut self, name: &str, target: Handle<T>) -> Result<()> {
+        self.commit([Move::to(name, target)])
+    }
+
+    /// Makes the blobs that were put durable and applies all of `moves`, or does neither. If that
+    /// would change nothing, nothing is written.
+    ///
+    /// After an [`Error::Io`] the commit may or may not have happened, and the pile must be opened
+    /// again.
+    pub fn commit(&mut self, moves: impl IntoIterator<Item = Move>) -> Result<()> {
+        let before = self.snapshot.0.clone();
+        let mut names = before.commit.names.clone();
+        for change in moves {
+            if let Some(hash) = change.target.filter(|hash| !self.pending.contains_key(hash)) {
+                before.find(hash)?;
+            }
+            change.apply(&mut names)?;
+        }
+        if self.pending.is_empty() && names == before.commit.names {
+            // A writer that died may have left the last commit written, but not yet synced.
+            return self.write(|appender| appender.disk.sync());
+        }
+
+        let entry = |(hash, offset): (Hash, u64)| RunEntry {
+            prefix: hash.prefix().into(),
+            offset: offset.into(),
+        };
+        let added = std::mem::take(&mut self.pending).into_iter().map(entry).collect();
+        let (kept, merged) = runs::merge(&before.runs, added);
+        let mut runs: Vec<u64> = kept.iter().map(|run| run.offset).collect();
+        self.write(|appender| {
+            if !merged.is_empty() {
+                let payload = merged.as_bytes();
+                runs.push(appender.append(RecordKind::Run, Hash::of(payload), payload)?);
+            }
+            let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
+            appender.commit(&Commit { time, runs, names }.encode())
+        })?;
+        let after = Snapshot::load(&*self.appender.disk, &before.path);
+        self.snapshot = after.inspect_err(|_| self.has_failed = true)?;
+        Ok(())
+    }
+
+    /// Runs `work` on the file, unless a write has failed before.
+    fn write<R>(&mut self, work: impl FnOnce(&mut Appender) -> io::Result<R>) -> Result<R> {
+        let path = &self.snapshot.0.path;
+        if self.has_failed {
+            return Err(Error::WriterFailed { path: path.clone() });
+        }
+        let result = work(&mut self.appender);
+        self.has_failed = result.is_err();
+        result.map_err(failed("write to", path))
+    }
+}
+
+impl BlobSink for Pile {
+    fn put_hashed(&mut self, blob: &Hashed) -> Result<()> {
+        let (hash, bytes) = (blob.hash(), blob.bytes());
+        // The bytes are compared, so that putting a blob again replaces a damaged copy.
+        let is_stored = self.pending.contains_key(&hash)
+            || self.snapshot.0.find(hash).is_ok_and(|stored| stored == *bytes);
+        if !is_stored {
+            let offset = self.write(|appender| appender.append(RecordKind::Blob, hash, bytes))?;
+            self.pending.insert(hash, offset);
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Pile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Pile").field("snapshot", &self.snapshot).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,90 @@
+//! The best few of many scored items.
+
+use std::cmp::{Ordering, Reverse};
+use std::collections::BinaryHeap;
+
+use crate::{Error, Result};
+
+/// A score with a total order.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ordered(pub f32);
+
+impl Ordered {
+    /// A floor that a user gave.
+    pub fn floor(floor: f32) -> Result<Self> {
+        Error::check_setting(!floor.is_nan(), "a floor", "a number", floor).map(|()| Self(floor))
+    }
+}
+
+impl Ord for Ordered {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.0.total_cmp(&other.0)
+    }
+}
+
+impl PartialOrd for Ordered {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Ordered {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Ordered {}
+
+/// Keeps the `k` highest scores that reach a floor. Ties go to the lower item, so the order of the
+/// offers does not matter. Memory follows the offers, not `k`.
+pub(crate) struct TopK<S> {
+    k: usize,
+    /// The worst is on top.
+    kept: BinaryHeap<(Reverse<S>, u32)>,
+    /// What an offer has to beat.
+    bar: (Reverse<S>, u32),
+}
+
+impl<S: Ord + Copy> TopK<S> {
+    pub fn new(k: usize, floor: S) -> Self {
+        Self { k, kept: BinaryHeap::with_capacity(k.min(128)), bar: (Reverse(floor), u32::MAX) }
+    }
+
+    /// The score and the item that an offer has to beat.
+    #[inline]
+    pub fn bar(&self) -> (S, u32) {
+        (self.bar.0.0, self.bar.1)
+    }
+
+    /// Whether an offer of this score and item would be kept.
+    #[inline]
+    pub fn would_keep(&self, score: S, item: u32) -> bool {
+        (Reverse(score), item) < self.bar && self.k > 0
+    }
+
+    #[inline]
+    pub fn offer(&mut self, score: S, item: u32) {
+        if self.would_keep(score, item) {
+            self.keep((Reverse(score), item));
+        }
+    }
+
+    fn keep(&mut self, entry: (Reverse<S>, u32)) {
+        if self.kept.len() < self.k {
+            self.kept.push(entry);
+        } else if let Some(mut worst) = self.kept.peek_mut() {
+            *worst = entry;
+        }
+        if let Some(&worst) = self.kept.peek().filter(|_| self.kept.len() == self.k) {
+            self.bar = worst;
+        }
+    }
+
+    /// Each item with its score, best first.
+    pub fn into_ranked(self) -> impl ExactSizeIterator<Item = (u32, S)> {
+        let mut kept = self.kept.into_vec();
+        kept.sort_unstable();
+        kept.into_iter().map(|(Reverse(score), item)| (item, score))
+    }
+}

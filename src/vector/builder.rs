@@ -1,0 +1,109 @@
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use pilesearch_formats::Hash;
+use pilesearch_formats::sh25::{Header, MAX_NODES, Sh25};
+use rayon::prelude::*;
+
+use super::construct::Layer;
+use super::{AnyEmbedding, Element, Embedding, HNSWIndex, HNSWSettings};
+use super::{codes, connect, construct};
+use crate::progress::Watcher;
+use crate::store::put_bytes;
+use crate::{Blob, BlobSink, Error, Handle, Hashed, Progress, Result};
+
+/// Builds an [`HNSWIndex`], on the current rayon pool.
+///
+/// The same set of embeddings and the same settings give the same bytes, in any order, on any
+/// number of threads and on any CPU.
+///
+/// ```
+/// use pilesearch::prelude::*;
+///
+/// let mut store = MemoryStore::new();
+/// let mut builder = HNSWBuilder::new(HNSWSettings::new(2))?;
+/// let east = builder.insert(Embedding::new([1.0, 0.0]))?;
+/// builder.insert(Embedding::new([0.0, 1.0]))?;
+/// let handle = builder.build(&mut store)?;
+///
+/// let vectors = store.get(handle)?.attach(&store)?;
+/// assert_eq!(vectors.top_k(&[3.0, 0.0], 1)?, [(east, 1.0)]);
+/// # Ok::<(), pilesearch::Error>(())
+/// ```
+pub struct HNSWBuilder<T: Element = f32> {
+    settings: HNSWSettings,
+    watcher: Watcher,
+    embeddings: Vec<Hashed>,
+    element: PhantomData<T>,
+}
+
+impl<T: Element> HNSWBuilder<T> {
+    /// Fails if the settings make no sense.
+    pub fn new(settings: HNSWSettings) -> Result<Self> {
+        settings.check()?;
+        Ok(Self { settings, watcher: Watcher::default(), embeddings: vec![], element: PhantomData })
+    }
+
+    /// Reports the build to `progress`.
+    pub fn progress(self, progress: Arc<dyn Progress>) -> Self {
+        Self { watcher: Watcher(Some(progress)), ..self }
+    }
+
+    /// Adds an embedding, and returns the handle that searches will give for it. Equal embeddings
+    /// are one node. Fails on a wrong dimension, NaN, an infinity, or zeros under cosine.
+    pub fn insert(&mut self, embedding: Embedding<T>) -> Result<Handle<Embedding<T>>> {
+        self.settings.metric.check(&embedding.to_f32(), self.settings.dimension)?;
+        let blob = Hashed::new(embedding.bytes().clone());
+        let handle = Handle::from_hash(blob.hash());
+        self.embeddings.push(blob);
+        Ok(handle)
+    }
+
+    /// Builds the graph, and puts it in `store` with the embeddings and their codes.
+    pub fn build(self, store: &mut dyn BlobSink) -> Result<Handle<HNSWIndex<T>>> {
+        let graph = build(&self.settings, self.embeddings, &self.watcher, store)?;
+        put_bytes(store, graph.sections().bytes().clone()).map(Handle::from_hash)
+    }
+}
+
+/// Builds the graph of `blobs`, which have passed the metric's check. Stores them and their codes.
+pub(crate) fn build(
+    settings: &HNSWSettings,
+    mut blobs: Vec<Hashed>,
+    watcher: &Watcher,
+    store: &mut dyn BlobSink,
+) -> Result<Sh25> {
+    blobs.par_sort_unstable_by_key(Hashed::hash);
+    blobs.dedup_by_key(|blob| blob.hash());
+    Error::check_limit("the number of embeddings", blobs.len(), MAX_NODES as usize)?;
+
+    watcher.begin("storing vectors", blobs.len());
+    let mut handles: Vec<Hash> = Vec::with_capacity(blobs.len());
+    let mut embeddings = Vec::with_capacity(blobs.len());
+    for blob in blobs {
+        store.put_hashed(&blob)?;
+        handles.push(blob.hash());
+        embeddings.push(AnyEmbedding::from_bytes(blob.bytes().clone(), settings.dimension)?);
+        watcher.advance(1)?;
+    }
+    let codes = codes::encode(&embeddings, settings.dimension)?;
+    drop(embeddings);
+
+    let mut layers = construct::layers(&codes, settings, watcher)?;
+    let (base, upper) = layers.split_last_mut().expect("there is always a base layer");
+    connect::connect(base, upper, &codes);
+
+    let narrow = |number: usize| (number as u32).into();
+    let header = Header {
+        codes: put_bytes(store, codes.sections().bytes().clone())?,
+        dimension: narrow(settings.dimension),
+        nodes: narrow(handles.len()),
+        m: narrow(settings.m),
+        m0: narrow(2 * settings.m),
+        construction_beam: narrow(settings.ef_construction),
+        metric: settings.metric as u8,
+        layers: layers.len() as u8,
+        reserved: [0; 2],
+    };
+    Ok(Sh25::open(Sh25::encode(&header, handles, layers.iter().rev().map(Layer::rows)))?)
+}

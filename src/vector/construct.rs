@@ -1,0 +1,179 @@
+//! Builds the layers of a graph, the same on any number of threads.
+//!
+//! Nodes are in the order of their handles, which is as good as random, so a layer simply holds the
+//! first `1/m` of the nodes of the layer below. Each layer starts as a copy of the one above. The
+//! other nodes join it in batches: all search the frozen layer in parallel, and then links are
+//! added in a fixed order (after ParlayANN, Manohar et al., 2024).
+
+use pilesearch_formats::codes::Codes;
+use rayon::prelude::*;
+
+use super::HNSWSettings;
+use super::beam::{Graph, Near, Walk};
+use super::codes::Ruler;
+use crate::progress::Watcher;
+use crate::{Result, simd};
+
+/// A batch adds at most one node for this many that are there. Its nodes cannot see each other.
+const GROWTH: usize = 16;
+
+/// Fills the unused end of a row.
+const NONE: u32 = u32::MAX;
+
+/// A layer under construction: a row of fixed length for each node.
+pub(super) struct Layer {
+    row_length: usize,
+    rows: Vec<u32>,
+}
+
+impl Layer {
+    pub fn nodes(&self) -> usize {
+        self.rows.len() / self.row_length
+    }
+
+    fn slots(&self, node: u32) -> &[u32] {
+        &self.rows[node as usize * self.row_length..][..self.row_length]
+    }
+
+    pub fn row(&self, node: u32) -> &[u32] {
+        let slots = self.slots(node);
+        &slots[..slots.iter().filter(|&&slot| slot != NONE).count()]
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = &[u32]> + Clone {
+        (0..self.nodes() as u32).map(|node| self.row(node))
+    }
+
+    pub fn has_room(&self, node: u32) -> bool {
+        self.row(node).len() < self.row_length
+    }
+
+    pub fn set_row(&mut self, node: u32, neighbours: &[u32]) {
+        let slots = &mut self.rows[node as usize * self.row_length..][..self.row_length];
+        slots[..neighbours.len()].copy_from_slice(neighbours);
+        slots[neighbours.len()..].fill(NONE);
+    }
+}
+
+impl Graph for Layer {
+    #[inline(always)]
+    fn neighbours(&self, node: u32) -> impl Iterator<Item = u32> {
+        self.row(node).iter().copied()
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, node: u32) {
+        simd::prefetch_all(self.slots(node));
+    }
+}
+
+/// Builds all layers, top first. Each row of the base layer has a slot to spare.
+pub(super) fn layers(
+    codes: &Codes,
+    settings: &HNSWSettings,
+    watcher: &Watcher,
+) -> Result<Vec<Layer>> {
+    let m = settings.m;
+    let smaller = |&size: &usize| Some(size / m).filter(|&size| size > 1);
+    let sizes: Vec<usize> = std::iter::successors(Some(codes.factors().len()), smaller).collect();
+    watcher.begin("linking vectors", sizes[0].saturating_sub(1));
+
+    let mut upper: Vec<Layer> = Vec::new();
+    for (level, &size) in sizes.iter().enumerate().rev() {
+        let (row_length, degree) = if level == 0 { (2 * m, 2 * m - 1) } else { (m, m) };
+        let mut layer = Layer { row_length, rows: vec![NONE; size * row_length] };
+        for (node, row) in (0..).zip(upper.last().into_iter().flat_map(Layer::rows)) {
+            layer.set_row(node, row);
+        }
+        let linker = Linker { codes, upper: &upper, degree, beam: settings.ef_construction };
+        let mut start = upper.last().map_or(1, Layer::nodes);
+        while start < size {
+            let end = size.min(start + (start / GROWTH).max(1));
+            linker.add(&mut layer, start as u32..end as u32, watcher)?;
+            start = end;
+        }
+        upper.push(layer);
+    }
+    Ok(upper)
+}
+
+/// Adds nodes to one layer.
+struct Linker<'a> {
+    codes: &'a Codes,
+    upper: &'a [Layer],
+    /// The most neighbours that a node gets.
+    degree: usize,
+    beam: usize,
+}
+
+impl Linker<'_> {
+    fn add(&self, layer: &mut Layer, batch: std::ops::Range<u32>, watcher: &Watcher) -> Result<()> {
+        // Nodes that take the same way down are close, and find each other's codes in the cache.
+        let mut ways: Vec<(Vec<u32>, u32)> =
+            batch.into_par_iter().map(|node| (self.way_down(node), node)).collect();
+        ways.par_sort_unstable();
+        let search = |(way, node): &(Vec<u32>, u32)| {
+            let (ruler, entry) =
+                (Ruler::from_node(self.codes, *node), way.last().map_or(0, |&e| e));
+            let row =
+                Walk::with(|walk| self.select(walk.search(layer, &ruler, &[entry], self.beam)));
+            watcher.advance(1).map(|()| (*node, row))
+        };
+        let rows: Vec<(u32, Vec<u32>)> = ways.par_iter().map(search).collect::<Result<_>>()?;
+
+        let mut back_links = Vec::new();
+        for (node, row) in rows {
+            layer.set_row(node, &row);
+            back_links.extend(row.into_iter().map(|neighbour| (neighbour, node)));
+        }
+        back_links.par_sort_unstable();
+        let extend = |links: &[(u32, u32)]| {
+            let node = links[0].0;
+            (node, self.prune(node, layer.neighbours(node).chain(links.iter().map(|link| link.1))))
+        };
+        let rows: Vec<_> = back_links.par_chunk_by(|a, b| a.0 == b.0).map(extend).collect();
+        rows.into_iter().for_each(|(node, row)| layer.set_row(node, &row));
+        Ok(())
+    }
+
+    fn way_down(&self, node: u32) -> Vec<u32> {
+        let (ruler, mut way) = (Ruler::from_node(self.codes, node), Vec::new());
+        Walk::with(|walk| walk.descend(self.upper.iter(), &ruler, |reached| way.push(reached)));
+        way
+    }
+
+    /// All of `neighbours` if they fit in a row, else a selection.
+    fn prune(&self, node: u32, neighbours: impl Iterator<Item = u32>) -> Vec<u32> {
+        let neighbours: Vec<u32> = neighbours.collect();
+        if neighbours.len() <= self.degree {
+            return neighbours;
+        }
+        let ruler = Ruler::from_node(self.codes, node);
+        let mut candidates = Vec::with_capacity(neighbours.len());
+        neighbours.iter().for_each(|&neighbour| ruler.prefetch(neighbour));
+        ruler.measure(&neighbours, |near| candidates.push(near));
+        candidates.sort_unstable();
+        self.select(&candidates)
+    }
+
+    /// Picks neighbours in different directions from `candidates`, which ascend. One is left out if
+    /// it is nearer to a neighbour picked before than to the node, or is that neighbour's twin.
+    fn select(&self, candidates: &[Near]) -> Vec<u32> {
+        let mut picked = Vec::with_capacity(self.degree);
+        for candidate in candidates {
+            let ruler = Ruler::from_node(self.codes, candidate.node());
+            let is_covered = picked.chunks(4).any(|group| {
+                let mut least = f32::INFINITY;
+                ruler.measure(group, |near| least = least.min(near.distance()));
+                least < candidate.distance() || least == 0.0
+            });
+            if !is_covered {
+                picked.push(candidate.node());
+            }
+            if picked.len() == self.degree {
+                break;
+            }
+        }
+        picked
+    }
+}

@@ -1,0 +1,73 @@
+use std::collections::BTreeMap;
+
+use super::metric::Scorer;
+use super::{AnyEmbedding, Element, Embedding, Metric};
+use crate::top_k::{Ordered, TopK};
+use crate::{Blob, BlobSource, Handle, Result};
+
+/// Exact search that scores every embedding: the twin of [`AttachedHNSW`](crate::AttachedHNSW),
+/// with nothing to build.
+///
+/// ```
+/// use pilesearch::prelude::*;
+///
+/// let mut flat = FlatIndex::new(2, Metric::Cosine);
+/// let east = flat.insert(Embedding::new([1.0, 0.0]))?;
+/// flat.insert(Embedding::new([0.0, 1.0]))?;
+/// assert_eq!(flat.above(&[4.0, 3.0], 0.7)?, [(east, 0.8)]);
+/// # Ok::<(), pilesearch::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct FlatIndex<T: Element = f32> {
+    dimension: usize,
+    metric: Metric,
+    embeddings: BTreeMap<Handle<Embedding<T>>, AnyEmbedding>,
+}
+
+impl<T: Element> FlatIndex<T> {
+    /// An empty index.
+    pub fn new(dimension: usize, metric: Metric) -> Self {
+        Self { dimension, metric, embeddings: BTreeMap::new() }
+    }
+
+    /// Adds an embedding. Fails on a wrong dimension, NaN, an infinity, or zeros under cosine.
+    pub fn insert(&mut self, embedding: Embedding<T>) -> Result<Handle<Embedding<T>>> {
+        self.metric.check(&embedding.to_f32(), self.dimension)?;
+        let handle = embedding.handle();
+        self.embeddings.insert(handle, embedding.into());
+        Ok(handle)
+    }
+
+    /// Adds the embeddings behind `handles`, as views of `store`.
+    pub fn load(
+        &mut self,
+        store: &impl BlobSource,
+        handles: impl IntoIterator<Item = Handle<Embedding<T>>>,
+    ) -> Result<()> {
+        handles.into_iter().try_for_each(|handle| self.insert(store.get(handle)?).map(drop))
+    }
+
+    /// The `k` embeddings nearest to `query`, best first. Ties go to the lower handle.
+    pub fn top_k(&self, query: &[f32], k: usize) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
+        self.rank(query, TopK::new(k, Ordered(f32::NEG_INFINITY)))
+    }
+
+    /// The embeddings whose score with `query` is at least `floor`, best first.
+    pub fn above(&self, query: &[f32], floor: f32) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
+        self.rank(query, TopK::new(usize::MAX, Ordered::floor(floor)?))
+    }
+
+    fn rank(
+        &self,
+        query: &[f32],
+        mut best: TopK<Ordered>,
+    ) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
+        let scorer = Scorer::new(self.metric, query, self.dimension)?;
+        let mut buffer = Vec::new();
+        for (place, embedding) in (0..).zip(self.embeddings.values()) {
+            best.offer(Ordered(scorer.score(embedding.widen(&mut buffer))), place);
+        }
+        let handles: Vec<_> = self.embeddings.keys().collect();
+        Ok(best.into_ranked().map(|(place, score)| (*handles[place as usize], score.0)).collect())
+    }
+}

@@ -1,0 +1,140 @@
+//! The typed views of a graph: as a blob, and attached to its store.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use anybytes::Bytes;
+use pilesearch_formats::sh25::Sh25;
+
+use super::searcher::settings_of;
+use super::{Effort, Element, Embedding, HNSWSettings, Searcher, connect};
+use crate::top_k::{Ordered, TopK};
+use crate::{Blob, BlobSource, Handle, Result};
+
+/// A view of an SH25 blob: a graph whose nodes are handles of embeddings. To search it,
+/// [`attach`](Self::attach) it to the store that has them.
+#[derive(Clone)]
+pub struct HNSWIndex<T: Element = f32> {
+    graph: Sh25,
+    settings: HNSWSettings,
+    element: PhantomData<T>,
+}
+
+impl<T: Element> Blob for HNSWIndex<T> {
+    fn from_bytes(bytes: Bytes) -> Result<Self> {
+        let graph = Sh25::open(bytes)?;
+        Ok(Self { settings: settings_of(&graph)?, graph, element: PhantomData })
+    }
+
+    fn bytes(&self) -> &Bytes {
+        self.graph.sections().bytes()
+    }
+}
+
+impl<T: Element> HNSWIndex<T> {
+    /// What the graph was built with.
+    pub fn settings(&self) -> HNSWSettings {
+        self.settings
+    }
+
+    /// The nodes, ascending.
+    pub fn handles(&self) -> impl ExactSizeIterator<Item = Handle<Embedding<T>>> {
+        self.graph.handles().iter().map(|&hash| Handle::from_hash(hash))
+    }
+
+    /// Measures the graph, by a walk over all of it.
+    pub fn shape(&self) -> GraphShape {
+        GraphShape::of(&self.graph)
+    }
+
+    /// Makes the graph searchable. Reads only the header of its codes, and keeps a clone of `store`.
+    pub fn attach(&self, store: &(impl BlobSource + Clone + 'static)) -> Result<AttachedHNSW<T>> {
+        let searcher = Arc::new(Searcher::attach(self.graph.clone(), Arc::new(store.clone()))?);
+        Ok(AttachedHNSW { searcher, effort: Effort::Auto, element: PhantomData })
+    }
+}
+
+impl<T: Element> fmt::Debug for HNSWIndex<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let nodes = self.graph.handles().len();
+        f.debug_struct("HNSWIndex")
+            .field("nodes", &nodes)
+            .field("settings", &self.settings)
+            .finish()
+    }
+}
+
+/// Counts of a graph's parts.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct GraphShape {
+    /// The nodes in each layer, from the base up.
+    pub layers: Vec<usize>,
+    /// The links in the base layer.
+    pub edges: usize,
+    /// The most neighbours that a node has there.
+    pub max_degree: usize,
+    /// The nodes that the entry leads to there. A builder leaves none out.
+    pub reachable: usize,
+}
+
+impl GraphShape {
+    pub(crate) fn of(graph: &Sh25) -> Self {
+        let base = &graph.layers()[0];
+        let mut reached = vec![false; base.nodes()];
+        connect::flood(base, 0, &mut reached);
+        let degrees = (0..base.nodes() as u32).map(|node| base.neighbours(node).len());
+        Self {
+            layers: graph.layers().iter().map(|layer| layer.nodes()).collect(),
+            edges: base.edges(),
+            max_degree: degrees.max().unwrap_or(0),
+            reachable: reached.iter().filter(|&&is_reached| is_reached).count(),
+        }
+    }
+}
+
+/// A graph that can be searched. Cloning is cheap.
+///
+/// A walk may miss a near embedding, but every score is exact: the one that
+/// [`FlatIndex`](crate::FlatIndex) gives. Hits come best first, and ties go to the lower handle. A
+/// search fails if an embedding that it needs is missing from the store.
+#[derive(Clone)]
+pub struct AttachedHNSW<T: Element = f32> {
+    searcher: Arc<Searcher>,
+    effort: Effort,
+    element: PhantomData<T>,
+}
+
+impl<T: Element> AttachedHNSW<T> {
+    /// The same graph, searched with another effort.
+    pub fn with_effort(&self, effort: Effort) -> Self {
+        Self { effort, ..self.clone() }
+    }
+
+    /// The `k` embeddings nearest to `query`, or all if there are fewer.
+    pub fn top_k(&self, query: &[f32], k: usize) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
+        let mut best = TopK::new(k, Ordered(f32::NEG_INFINITY));
+        self.searcher.nearest(query, k, self.effort, &mut best)?;
+        Ok(self.hits(best))
+    }
+
+    /// The embeddings whose score with `query` is at least `floor`, however many there are.
+    pub fn above(&self, query: &[f32], floor: f32) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
+        let mut best = TopK::new(usize::MAX, Ordered::floor(floor)?);
+        self.searcher.within(query, self.effort, &mut best)?;
+        Ok(self.hits(best))
+    }
+
+    fn hits(&self, best: TopK<Ordered>) -> Vec<(Handle<Embedding<T>>, f32)> {
+        let handle = |node| Handle::from_hash(self.searcher.handle(node));
+        best.into_ranked().map(|(node, score)| (handle(node), score.0)).collect()
+    }
+}
+
+impl<T: Element> fmt::Debug for AttachedHNSW<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let nodes = self.searcher.nodes();
+        f.debug_struct("AttachedHNSW").field("nodes", &nodes).field("effort", &self.effort).finish()
+    }
+}

@@ -1,0 +1,107 @@
+//! Exact scores. They are summed in `f64` in one fixed order, so every CPU gives the same bits.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result, simd};
+
+/// How two vectors are compared. A higher score is always better.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Metric {
+    /// The cosine of the angle, from -1 to 1.
+    #[default]
+    Cosine,
+}
+
+impl fmt::Display for Metric {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Cosine => "cosine",
+        })
+    }
+}
+
+impl Metric {
+    /// The vector in the middle of `vectors`, of which there is at least one. Under cosine each
+    /// counts the same, whatever its length.
+    pub(crate) fn mean(self, mut vectors: Vec<Vec<f32>>) -> Vec<f32> {
+        if vectors.len() == 1 {
+            return vectors.remove(0);
+        }
+        let mut mean = vec![0.0; vectors[0].len()];
+        for vector in &vectors {
+            mean.iter_mut().zip(unit(vector)).for_each(|(sum, x)| *sum += x / vectors.len() as f32);
+        }
+        mean
+    }
+
+    pub(crate) fn from_code(code: u8) -> Option<Self> {
+        [Self::Cosine].get(usize::from(code)).copied()
+    }
+
+    /// Fails unless `vector` can be compared with others of `dimension` elements.
+    pub(crate) fn check(self, vector: &[f32], dimension: usize) -> Result<()> {
+        if vector.len() != dimension {
+            return Err(Error::WrongDimension { expected: dimension, found: vector.len() });
+        }
+        let squared_length = dot(vector, vector);
+        if !squared_length.is_finite() {
+            let index = vector.iter().position(|x| !x.is_finite()).unwrap_or_default();
+            return Err(Error::NotFinite { index, value: vector[index] });
+        }
+        if squared_length == 0.0 { Err(Error::ZeroVector) } else { Ok(()) }
+    }
+}
+
+/// Scores vectors against one query.
+pub(crate) struct Scorer<'a> {
+    query: &'a [f32],
+    squared_length: f64,
+}
+
+impl<'a> Scorer<'a> {
+    pub fn new(metric: Metric, query: &'a [f32], dimension: usize) -> Result<Self> {
+        metric.check(query, dimension)?;
+        Ok(Self { query, squared_length: dot(query, query) })
+    }
+
+    /// The same with the query and `vector` swapped.
+    pub fn score(&self, vector: &[f32]) -> f32 {
+        // Adding zero turns -0 into 0, so that the two tie.
+        (dot(self.query, vector) / (self.squared_length * dot(vector, vector)).sqrt()) as f32 + 0.0
+    }
+}
+
+/// `vector` scaled to length 1. The length is an `f64`, so no `f32` can overflow it.
+pub(super) fn unit(vector: &[f32]) -> impl Iterator<Item = f32> {
+    let shrink = 1.0 / dot(vector, vector).sqrt();
+    vector.iter().map(move |&x| (f64::from(x) * shrink) as f32)
+}
+
+fn dot(a: &[f32], b: &[f32]) -> f64 {
+    sum_over(a, b, |a, b| a * b)
+}
+
+/// Sums `term` over pairs of elements, in independent lanes that fill vector registers.
+#[inline(always)]
+fn sum_over(a: &[f32], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
+    const LANES: usize = 16;
+    simd::vectorised(
+        #[inline(always)]
+        || {
+            let ((a_rows, a_rest), (b_rows, b_rest)) = (a.as_chunks(), b.as_chunks());
+            let mut sums = [0.0; LANES];
+            for (a, b) in a_rows.iter().zip(b_rows) {
+                let (a, b): (&[f32; LANES], &[f32; LANES]) = (a, b);
+                for lane in 0..LANES {
+                    sums[lane] += term(a[lane].into(), b[lane].into());
+                }
+            }
+            let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a.into(), b.into()));
+            sums.into_iter().chain(rest).sum()
+        },
+    )
+}

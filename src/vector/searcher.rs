@@ -1,0 +1,224 @@
+//! Search in a graph: the codes find candidates, and their embeddings give the scores.
+
+use std::sync::{Arc, OnceLock};
+
+use pilesearch_formats::Hash;
+use pilesearch_formats::codes::{self, Codes};
+use pilesearch_formats::sh25::{self, Sh25};
+
+use super::beam::{Near, Walk};
+use super::codes::{Certainty, QueryCode, Ruler};
+use super::metric::Scorer;
+use super::{AnyEmbedding, Effort, HNSWSettings, Metric};
+use crate::top_k::{Ordered, TopK};
+use crate::{BlobSource, Result, simd};
+
+/// The narrowest beam of [`Effort::Auto`].
+const DEFAULT_BEAM: usize = 96;
+
+/// A scan measures about this many nodes in the time that a walk spends on each place of its beam.
+const SCANNED_PER_PLACE: usize = 48;
+
+/// Nodes in a page of the table of fetched embeddings.
+const PAGE: usize = 256;
+
+/// Takes the results of a search.
+pub(crate) trait Ranking {
+    /// No lower score can enter.
+    fn floor(&self) -> f32;
+
+    fn offer(&mut self, score: f32, node: u32);
+}
+
+impl Ranking for TopK<Ordered> {
+    fn floor(&self) -> f32 {
+        self.bar().0.0
+    }
+
+    fn offer(&mut self, score: f32, node: u32) {
+        TopK::offer(self, Ordered(score), node);
+    }
+}
+
+/// A slice that is allocated when it is first used.
+type Lazy<T> = OnceLock<Box<[T]>>;
+
+fn force<T: Default>(lazy: &Lazy<T>, length: usize) -> &[T] {
+    lazy.get_or_init(|| std::iter::repeat_with(T::default).take(length).collect())
+}
+
+/// A graph with its codes, and the store that has its embeddings.
+pub(crate) struct Searcher {
+    graph: Sh25,
+    codes: Codes,
+    settings: HNSWSettings,
+    store: Arc<dyn BlobSource>,
+    /// Views of the embeddings used so far, so that each is looked up and hash-checked once.
+    fetched: Lazy<Lazy<OnceLock<AnyEmbedding>>>,
+}
+
+pub(super) fn settings_of(graph: &Sh25) -> Result<HNSWSettings> {
+    let header = graph.header();
+    let metric = Metric::from_code(header.metric).ok_or_else(|| sh25::FORMAT.damaged("metric"))?;
+    let settings = HNSWSettings::new(header.dimension.get() as usize)
+        .metric(metric)
+        .m(header.m.get() as usize)
+        .ef_construction(header.construction_beam.get() as usize);
+    sh25::FORMAT.check(settings.check().is_ok(), "settings")?;
+    Ok(settings)
+}
+
+impl Searcher {
+    pub fn attach(graph: Sh25, store: Arc<dyn BlobSource>) -> Result<Self> {
+        let header = graph.header();
+        let codes = Codes::open(store.get_bytes(header.codes)?)?;
+        let shape = (codes.header().nodes, codes.header().dimension);
+        codes::FORMAT.check(shape == (header.nodes, header.dimension), "size for its graph")?;
+        Ok(Self { settings: settings_of(&graph)?, graph, codes, store, fetched: Lazy::new() })
+    }
+
+    pub fn graph(&self) -> &Sh25 {
+        &self.graph
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.graph.handles().len()
+    }
+
+    pub fn handle(&self, node: u32) -> Hash {
+        self.graph.handles()[node as usize]
+    }
+
+    pub fn embedding(&self, node: u32) -> Result<&AnyEmbedding> {
+        sh25::FORMAT.check((node as usize) < self.nodes(), "node number")?;
+        let page = &force(&self.fetched, self.nodes().div_ceil(PAGE))[node as usize / PAGE];
+        let slot = &force(page, PAGE)[node as usize % PAGE];
+        if let Some(embedding) = slot.get() {
+            return Ok(embedding);
+        }
+        let bytes = self.store.get_bytes(self.handle(node))?;
+        let embedding = AnyEmbedding::from_bytes(bytes, self.settings.dimension)?;
+        Ok(slot.get_or_init(|| embedding))
+    }
+
+    /// Offers `ranking` the nodes that may be among the `k` nearest to `query`.
+    pub fn nearest(
+        &self,
+        query: &[f32],
+        k: usize,
+        effort: Effort,
+        ranking: &mut impl Ranking,
+    ) -> Result<()> {
+        let search = Search::new(self, query)?;
+        match self.beam(effort, k) {
+            _ if k == 0 => Ok(()),
+            Some(beam) => search.walk(beam, |found| search.rescore(found, k, ranking)),
+            None => search.scan(ranking),
+        }
+    }
+
+    /// Offers `ranking` the nodes that reach its floor, however many. The beam doubles until its
+    /// far half lies below the floor.
+    pub fn within(&self, query: &[f32], effort: Effort, ranking: &mut impl Ranking) -> Result<()> {
+        let search = Search::new(self, query)?;
+        let mut beam = self.beam(effort, 1);
+        while let Some(width) = beam {
+            let outcome = search.walk(width, |found| {
+                let best_score = |&near| search.ruler().best_score(near, Certainty::Likely);
+                let is_wide_enough = found.len() < width
+                    || found.get(width / 2).map(best_score) < Some(ranking.floor());
+                is_wide_enough.then(|| search.rescore(found, 0, ranking))
+            });
+            if let Some(result) = outcome {
+                return result;
+            }
+            beam = self.unless_scan_is_faster(2 * width);
+        }
+        search.scan(ranking)
+    }
+
+    /// The width of the beam, or `None` for a scan.
+    fn beam(&self, effort: Effort, k: usize) -> Option<usize> {
+        match effort {
+            Effort::Auto => self.unless_scan_is_faster(DEFAULT_BEAM.max(k.saturating_mul(2))),
+            Effort::Beam(beam) if self.nodes() > 0 => Some(beam.max(k).clamp(1, self.nodes() + 1)),
+            _ => None,
+        }
+    }
+
+    fn unless_scan_is_faster(&self, beam: usize) -> Option<usize> {
+        (beam < self.nodes() / SCANNED_PER_PLACE).then_some(beam)
+    }
+}
+
+/// One query.
+struct Search<'a> {
+    searcher: &'a Searcher,
+    scorer: Scorer<'a>,
+    code: QueryCode,
+}
+
+impl<'a> Search<'a> {
+    fn new(searcher: &'a Searcher, query: &'a [f32]) -> Result<Self> {
+        let scorer = Scorer::new(searcher.settings.metric, query, searcher.settings.dimension)?;
+        Ok(Self { searcher, scorer, code: QueryCode::new(&searcher.codes, query) })
+    }
+
+    fn ruler(&self) -> Ruler<'_> {
+        Ruler::from_query(&self.searcher.codes, &self.code)
+    }
+
+    fn walk<R>(&self, beam: usize, found: impl FnOnce(&[Near]) -> R) -> R {
+        let (base, upper) = self.searcher.graph.layers().split_first().expect("checked on open");
+        let ruler = self.ruler();
+        Walk::with(|walk| {
+            let entry = walk.descend(upper.iter().rev(), &ruler, |_| {});
+            // Node 0 leads to every node, so the beam always fills.
+            found(walk.search(base, &ruler, &[entry, 0], beam))
+        })
+    }
+
+    /// Scores those of `found` that may enter `ranking`, as the first `sure` of them will.
+    fn rescore(&self, found: &[Near], sure: usize, ranking: &mut impl Ranking) -> Result<()> {
+        for near in found.iter().take(sure) {
+            simd::prefetch_all(self.searcher.embedding(near.node())?.bytes());
+        }
+        let (ruler, mut buffer) = (self.ruler(), Vec::new());
+        for &near in found {
+            if ruler.best_score(near, Certainty::Likely) >= ranking.floor() {
+                self.offer(near.node(), &mut buffer, ranking)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Measures every code, and scores the nodes that the codes cannot rule out.
+    fn scan(&self, ranking: &mut impl Ranking) -> Result<()> {
+        const STRETCH: usize = 4096;
+        let ruler = self.ruler();
+        let (mut nodes, mut found, mut buffer) = (Vec::new(), Vec::new(), Vec::new());
+        for start in (0..ruler.nodes()).step_by(STRETCH) {
+            nodes.clear();
+            nodes.extend(start as u32..ruler.nodes().min(start + STRETCH) as u32);
+            let floor = ranking.floor();
+            ruler.measure(&nodes, |near| {
+                if ruler.best_score(near, Certainty::Always) >= floor {
+                    found.push(near);
+                }
+            });
+            // Nearest first, which raises the floor for the rest.
+            found.sort_unstable();
+            for near in found.drain(..) {
+                if ruler.best_score(near, Certainty::Always) >= ranking.floor() {
+                    self.offer(near.node(), &mut buffer, ranking)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn offer(&self, node: u32, buffer: &mut Vec<f32>, ranking: &mut impl Ranking) -> Result<()> {
+        ranking.offer(self.scorer.score(self.searcher.embedding(node)?.widen(buffer)), node);
+        Ok(())
+    }
+}
