@@ -50,3 +50,7 @@ pub mod prelude {
         hash_tokens,
     };
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

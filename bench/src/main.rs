@@ -1,1 +1,66 @@
-fn main(){}
+//! Runs pilesearch beside its peers, and prints the ratios. `bench/run` sets it up.
+
+mod build;
+mod open;
+mod peer;
+mod report;
+mod text;
+mod vectors;
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+/// Runs pilesearch beside its peers, and prints the ratios.
+#[derive(Parser)]
+struct Command {
+    #[command(flatten)]
+    folders: Folders,
+
+    /// One suite [default: all]
+    #[command(subcommand)]
+    suite: Option<Suite>,
+}
+
+#[derive(Args, Clone)]
+pub struct Folders {
+    /// Holds the data sets, a folder for each
+    #[arg(long)]
+    data: PathBuf,
+
+    /// Holds the indexes. Those that are there are used again, with the figures of their builds
+    #[arg(long)]
+    work: PathBuf,
+
+    /// The Python that has the peers
+    #[arg(long, default_value = "python3")]
+    python: PathBuf,
+}
+
+#[derive(Subcommand)]
+enum Suite {
+    /// Opening piles of up to a million blobs
+    Open,
+    /// Text search on the million passages
+    Text(text::Options),
+    /// Vector search
+    Vectors(vectors::Options),
+    #[command(hide = true)]
+    Build(build::Job),
+}
+
+fn main() -> anyhow::Result<()> {
+    let Command { folders, suite } = Command::parse();
+    std::fs::create_dir_all(&folders.work)?;
+    match suite {
+        Some(Suite::Open) => open::run(&folders),
+        Some(Suite::Text(options)) => text::run(&folders, &options),
+        Some(Suite::Vectors(options)) => vectors::run(&folders, &options),
+        Some(Suite::Build(job)) => job.run_here(),
+        None => {
+            open::run(&folders)?;
+            text::run(&folders, &text::Options::parse_from([""]))?;
+            vectors::run(&folders, &vectors::Options::parse_from([""]))
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Vector search on one thread: curves of recall@10 against queries a second.
+
+mod truth;
+
+use std::fs;
+
+use anyhow::Result;
+use clap::Parser;
+use pilesearch::prelude::*;
+use serde::Serialize;
+use serde_json::json;
+
+use self::truth::Truth;
+use crate::Folders;
+use crate::build::{Built, Job, Kind};
+use crate::peer::{Pass, Peer};
+use crate::report::{heading, row, timed};
+
+const K: usize = 10;
+const BEAMS: [usize; 14] = [10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640, 896];
+const TARGETS: [f64; 2] = [0.95, 0.99];
+
+/// How often the points on either side of a target are timed again.
+const ROUNDS: usize = 4;
+
+#[derive(Parser)]
+pub struct Options {
+    /// The data sets
+    #[arg(long, value_delimiter = ',', default_value = "wordnet")]
+    sets: Vec<String>,
+
+    /// The peers
+    #[arg(long, value_delimiter = ',', default_value = "hnswlib")]
+    peers: Vec<String>,
+}
+
+enum Engine {
+    Ours(Collection),
+    Peer(Peer),
+}
+
+impl Engine {
+    fn pass(&mut self, queries: &[Vec<f32>], k: usize, effort: Effort) -> Result<Pass> {
+        match (self, effort) {
+            (Self::Ours(collection), _) => {
+                let search = |query: &Vec<f32>| {
+                    collection.search(&Search::new().vector(&query[..]).k(k).effort(effort))
+                };
+                let (seconds, hits) = timed(|| queries.iter().map(search).collect::<Vec<_>>());
+                let rows = hits
+                    .into_iter()
+                    .map(|hits| hits?.iter().map(|hit| Ok(hit.id.parse()?)).collect());
+                Ok(Pass { seconds, rows: rows.collect::<Result<_>>()? })
+            }
+            (Self::Peer(peer), effort) => {
+                let beam = if let Effort::Beam(beam) = effort { beam } else { 0 };
+                peer.ask(json!({ "k": k, "beam": beam, "count": queries.len() }))
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy, Serialize)]
+struct Point {
+    beam: usize,
+    recall: f64,
+    rate: f64,
+}
+
+#[derive(Serialize)]
+struct Curve {
+    name: String,
+    points: Vec<Point>,
+    #[serde(skip)]
+    engine: Engine,
+}
+
+impl Curve {
+    /// Times `beam`, and keeps the best rate.
+    fn measure(&mut self, truth: &Truth, beam: usize) -> Result<()> {
+        let pass = self.engine.pass(&truth.queries, K, Effort::Beam(beam))?;
+        let rate = truth.queries.len() as f64 / pass.seconds;
+        match self.points.iter_mut().find(|point| point.beam == beam) {
+            Some(point) => point.rate = point.rate.max(rate),
+            None => self.points.push(Point { beam, rate, recall: truth.recall(&pass.rows, K)? }),
+        }
+        Ok(())
+    }
+
+    /// The points on either side of `recall`, if it is reached.
+    fn around(&self, recall: f64) -> Option<[Point; 2]> {
+        let above = self.points.iter().position(|point| point.recall >= recall)?;
+        Some([self.points[above.saturating_sub(1)], self.points[above]])
+    }
+
+    /// Interpolates the logarithm of the rate.
+    fn rate_at(&self, recall: f64) -> Option<f64> {
+        let [low, high] = self.around(recall)?;
+        let share = ((recall - low.recall) / (high.recall - low.recall)).clamp(0.0, 1.0);
+        Some(low.rate * (high.rate / low.rate).powf(share))
+    }
+}
+
+pub fn run(folders: &Folders, options: &Options) -> Result<()> {
+    options.sets.iter().try_for_each(|set| run_set(folders, set, options))
+}
+
+fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
+    let (data, work) = (folders.data.join(set), folders.work.join(set));
+    let curve = |name: &str, engine| Curve { name: name.into(), points: Vec::new(), engine };
+
+    heading(&format!("Vectors, {set}: build"), &Built::COLUMNS);
+    let job =
+        Job { kind: Kind::Vectors, input: data.join("corpus.npy"), index: work.join("pilesearch") };
+    row(job.run()?.cells("pilesearch"));
+    let collection = Collection::named(&Snapshot::open(&job.index)?, "main")?;
+    let truth = Truth::load(&data, &work.join("truth.json"), &collection)?;
+    let mut curves = vec![curve("pilesearch", Engine::Ours(collection))];
+    for name in &options.peers {
+        let (peer, built) = Peer::start(folders, "vectors.py", name, &data, &work.join(name))?;
+        row(built.cells(name));
+        curves.push(curve(name, Engine::Peer(peer)));
+    }
+
+    for beam in BEAMS {
+        for curve in curves.iter_mut().filter(|curve| curve.around(TARGETS[1]).is_none()) {
+            curve.measure(&truth, beam)?;
+        }
+    }
+    for target in TARGETS.iter().flat_map(|&target| [target; ROUNDS]) {
+        for curve in &mut curves {
+            let points = curve.around(target).into_iter().flatten();
+            points.into_iter().try_for_each(|point| curve.measure(&truth, point.beam))?;
+        }
+    }
+    fs::write(work.join("curves.json"), serde_json::to_vec(&curves)?)?;
+
+    let columns = ["engine", "at recall 0.95", "pilesearch is", "at 0.99", "pilesearch is"];
+    heading(&format!("Vectors, {set}: queries a second"), &columns);
+    for curve in &curves {
+        let cells =
+            TARGETS.map(|target| match (curve.rate_at(target), curves[0].rate_at(target)) {
+                (Some(rate), Some(ours)) => format!("{rate:.0} | {:.2}x", ours / rate),
+                (Some(rate), None) => format!("{rate:.0} | –"),
+                (None, _) => "not reached | –".into(),
+            });
+        row([curve.name.clone()].into_iter().chain(cells));
+    }
+    for k in [10, 100] {
+        let pass = curves[0].engine.pass(&truth.queries, k, Effort::Auto)?;
+        println!("\nDefault settings: recall@{k} {:.4}.", truth.recall(&pass.rows, k)?);
+    }
+    Ok(())
+}

@@ -1,0 +1,136 @@
+//! Pins each format: its encoder must give the bytes in `golden/`, and its view must read them.
+
+use std::path::Path;
+
+use anybytes::Bytes;
+use pilesearch_formats::codes::{Codes, Factors};
+use pilesearch_formats::documents::{Directory, Page};
+use pilesearch_formats::manifest::{Manifest, Part};
+use pilesearch_formats::node_map::NodeMap;
+use pilesearch_formats::pile::{self, Commit, Record, RecordKind};
+use pilesearch_formats::sb25::{self, Posting, Postings, Sb25, TermsWriter};
+use pilesearch_formats::sh25::{self, Sh25};
+use pilesearch_formats::{FormatError, Hash, Value};
+
+/// The golden blob, after checking that `encoded` equals it.
+fn golden(name: &str, encoded: Bytes) -> Bytes {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("golden").join(name);
+    if std::env::var_os("UPDATE_GOLDEN").is_some() && !path.exists() {
+        std::fs::write(&path, &encoded).unwrap();
+    }
+    let golden = Bytes::from(std::fs::read(&path).unwrap());
+    assert!(golden == encoded, "the encoder does not give {}", path.display());
+    golden
+}
+
+#[test]
+fn sb25() {
+    let every = |step: usize| -> Vec<Posting> {
+        let posting = |document| Posting { document, score: document as u16 + 1 };
+        (0..4_800).step_by(step).map(posting).collect()
+    };
+    let lists = [("bitmap", every(30)), ("blocks", every(35)), ("short", every(900))];
+    let mut writer = TermsWriter::new(4_800);
+    lists.iter().for_each(|(term, postings)| writer.push(Value::from(*term), postings));
+    let keys: Vec<Value> = (0..4_800).map(|i| format!("{i:04}").into()).collect();
+    let field = sb25::Field { weight: 1.0.into(), b: 0.75.into(), average_length: 1.0.into() };
+    let encoded = sb25::encode((1.5, 0.0), &[field], &keys, &[1; 4_800], vec![writer]);
+
+    let view = Sb25::open(golden("v1.sb25", encoded)).unwrap();
+    assert!(view.keys().values(0).eq(keys));
+    assert_eq!((view.fields(), view.length(9, 0)), (&[field][..], 1));
+    for (term, expected) in lists {
+        let mut postings = view.postings(view.terms().rank(&term.into()).unwrap()).unwrap();
+        assert_eq!(matches!(postings, Postings::Bitmap(_)), term == "bitmap");
+        assert_eq!(postings.to_vec(), expected);
+    }
+}
+
+#[test]
+fn sh25() {
+    let handles: Vec<Hash> = (1..=4).map(|i| Hash([i; 32])).collect();
+    let layers: [&[&[u32]]; 2] = [&[&[1, 2], &[0, 3], &[], &[1]], &[&[1], &[0]]];
+    let header = sh25::Header {
+        codes: Hash([9; 32]),
+        dimension: 3.into(),
+        nodes: 4.into(),
+        m: 2.into(),
+        m0: 4.into(),
+        construction_beam: 200.into(),
+        layers: 2,
+        ..Default::default()
+    };
+    let encoded = Sh25::encode(&header, handles.clone(), layers.map(|rows| rows.iter().copied()));
+
+    let view = Sh25::open(golden("v1.sh25", encoded)).unwrap();
+    assert_eq!((view.header(), view.handles(), view.layers().len()), (&header, &handles[..], 2));
+    for (layer, rows) in view.layers().iter().zip(layers) {
+        assert!((0..).zip(rows).all(|(node, row)| layer.neighbours(node).eq(row.iter().copied())));
+    }
+}
+
+#[test]
+fn sc08() {
+    let factors = vec![Factors { scale: 0.5.into(), squared_length: 4034.5.into() }];
+    let code: Vec<i8> = [127, -3].into_iter().chain([0; 30]).collect();
+    let encoded = Codes::encode(&[0.25, -1.0], factors.clone(), code.clone());
+    let view = Codes::open(golden("v1.sc08", encoded)).unwrap();
+    assert_eq!((view.centre()[1].get(), view.factors(), view.codes()), (-1.0, &factors[..], &code[..]));
+}
+
+#[test]
+fn smap() {
+    let nodes = [Some(1), None, Some(0), Some(1)];
+    let view = NodeMap::open(golden("v1.smap", NodeMap::encode(&nodes))).unwrap();
+    assert!((0..4).map(|document| view.node(document)).eq(nodes));
+    assert!(view.documents(1).eq([0, 3]));
+}
+
+#[test]
+fn sdoc_and_spag() {
+    let long = format!("{{\"text\":\"{}\"}}", "again and ".repeat(7_000));
+    let records = [b"{}", long.as_bytes()];
+    let page = golden("v1.spag", Page::encode(records.into_iter()));
+    assert!(Page::decode(page.clone()).unwrap().records().eq(records));
+
+    let pages = [(Hash([1; 32]), 5), (Hash::of(&page), 2)];
+    let view = Directory::open(golden("v1.sdoc", Directory::encode(&pages))).unwrap();
+    assert_eq!(view.locate(6), Ok((Hash::of(&page), 1)));
+    assert!(view.locate(7).is_err());
+}
+
+#[test]
+fn sman() {
+    let part = |segment: u32| Part {
+        hash: Hash([7; 32]),
+        segment: segment.into(),
+        kind: sb25::FORMAT.magic,
+        ..Default::default()
+    };
+    let encoded = Manifest::encode("{}".into(), &[part(0), part(1)]);
+    let view = Manifest::open(golden("v1.sman", encoded)).unwrap();
+    assert_eq!(view.schema(), b"{}");
+    assert!(view.segments().eq([[part(0)], [part(1)]]));
+}
+
+#[test]
+fn pile() {
+    let commit = Commit { time: 1, runs: vec![64], names: [("main".into(), Hash([7; 32]))].into() };
+    let payload = commit.encode();
+    let (length, hash) = (payload.len() as u64, Hash::of(&payload));
+    let record = Record { kind: RecordKind::Commit, offset: 192, length, last_commit: 0, hash };
+    let bytes = golden("v1.records", [&pile::file_header()[..], &record.encode(), &payload].concat().into());
+    assert_eq!(pile::check_file_header(&bytes), Ok(()));
+    assert_eq!(Record::decode(&bytes[64..], 192), Some(record));
+    assert_eq!(Record::decode(&bytes[64..], 64), None);
+    assert_eq!(Commit::decode(&bytes[128..]), Some(commit));
+}
+
+#[test]
+fn another_kind_or_a_newer_version_is_refused_by_name() {
+    let mut bytes = NodeMap::encode(&[]).to_vec();
+    assert!(matches!(Sb25::open(bytes.clone().into()), Err(FormatError::WrongKind { .. })));
+    bytes[4] = 2;
+    let error = NodeMap::open(bytes.into()).err().unwrap();
+    assert_eq!(error.to_string(), "SMAP version 2 is newer than version 1; upgrade pilesearch");
+}

@@ -1,0 +1,96 @@
+//! The command, run as users run it.
+
+mod bad_input;
+mod verbs;
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use serde_json::Value as Json;
+use tempfile::TempDir;
+
+use crate::samples::npy;
+
+const ANIMALS: &str = r#"{"_id": "tiger", "title": "Tiger", "text": "a large striped cat", "legs": 4}
+{"_id": "lion", "title": "Lion", "text": "a large cat with a mane", "legs": 4}
+{"_id": "zebra fish", "title": "Zebra fish", "text": "a small striped fish", "legs": 0}
+"#;
+
+/// A folder to run in, with `animals.jsonl` and `animals.npy`.
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        let folder = Self(tempfile::tempdir().unwrap());
+        folder.write("animals.jsonl", ANIMALS);
+        folder.write_vectors("animals.npy", &[[1.0, 0.1], [1.0, 0.3], [0.1, 1.0]]);
+        folder
+    }
+
+    /// With both indexed into `a.pile`.
+    fn indexed() -> Self {
+        let folder = Self::new();
+        folder.ok("index a.pile animals.jsonl --text title^2 --text text --vectors animals.npy");
+        folder
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    fn write_vectors(&self, name: &str, rows: &[impl AsRef<[f32]>]) {
+        let data: Vec<u8> =
+            rows.iter().flat_map(AsRef::as_ref).flat_map(|x| x.to_le_bytes()).collect();
+        let shape = format!("({}, {})", rows.len(), rows[0].as_ref().len());
+        self.write(name, npy("<f4", false, &shape, &data));
+    }
+
+    /// Splits `line` at spaces, except between single quotes.
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_pilesearch"));
+        for (i, part) in line.split('\'').enumerate() {
+            if i % 2 == 0 {
+                command.args(part.split_whitespace())
+            } else {
+                command.arg(part)
+            };
+        }
+        command.current_dir(self.0.path());
+        command
+    }
+
+    /// Standard output and standard error, after checking the exit code.
+    fn run(&self, line: &str, code: i32) -> (String, String) {
+        let output = self.command(line).output().unwrap();
+        let [out, error] =
+            [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+        assert_eq!(output.status.code(), Some(code), "{line}\n{out}{error}");
+        (out, error)
+    }
+
+    fn ok(&self, line: &str) -> String {
+        self.run(line, 0).0
+    }
+
+    fn fails(&self, line: &str, code: i32, message: &str) {
+        let (_, error) = self.run(line, code);
+        assert!(error.contains(message), "{line}\n{error}");
+    }
+
+    fn hits(&self, line: &str) -> Vec<Json> {
+        let out = self.ok(&format!("{line} --format json"));
+        out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    fn ids(&self, line: &str) -> Vec<String> {
+        self.hits(line).iter().map(|hit| hit["id"].as_str().unwrap().into()).collect()
+    }
+}

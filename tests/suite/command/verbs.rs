@@ -1,0 +1,141 @@
+use std::process::Stdio;
+
+use fastrand::Rng;
+use serde_json::json;
+
+use super::Folder;
+use crate::samples;
+
+#[test]
+fn index_prints_the_hash_and_a_second_run_adds_no_byte() {
+    let folder = Folder::new();
+    let hash = folder.ok("index a.pile animals.jsonl --text title --text text");
+    assert!(hash.trim_end().parse::<pilesearch::Hash>().is_ok());
+    let before = folder.read("a.pile");
+    assert_eq!(folder.ok("index a.pile animals.jsonl --text text --text title --threads 8"), hash);
+    assert_eq!(folder.read("a.pile"), before);
+
+    folder.ok("index a.pile animals.jsonl --text title");
+    assert!(folder.ids("search a.pile mane").is_empty());
+    assert_eq!(folder.ids(&format!("search a.pile mane --at {hash}")), ["lion"]);
+}
+
+#[test]
+fn every_kernel_gives_the_same_hash_and_hits() {
+    let folder = Folder::new();
+    folder.write_vectors("v.npy", &samples::vectors(&mut Rng::with_seed(1), 600, 70));
+    let outputs = ["portable", "avx2", "neon"].map(|kernel| {
+        [
+            "index v.pile --vectors v.npy",
+            "search v.pile --query-vectors v.npy --ef 12 --format trec",
+        ]
+        .map(|line| folder.command(line).env("PILESEARCH_KERNEL", kernel).output().unwrap())
+        .map(|output| output.status.success().then_some(output.stdout).unwrap())
+    });
+    assert!(outputs.iter().all(|output| *output == outputs[0]));
+}
+
+#[test]
+fn search_by_text_by_vector_and_by_both() {
+    let folder = Folder::indexed();
+    folder.write_vectors("q.npy", &[[0.0, 1.0]]);
+    assert_eq!(folder.ids("search a.pile 'striped cat' -k 1"), ["tiger"]);
+    assert_eq!(folder.ids("search a.pile --vector q.npy"), ["zebra fish", "lion", "tiger"]);
+    assert_eq!(folder.ids("search a.pile --vector q.npy --exact --offset 2"), ["tiger"]);
+    assert_eq!(folder.ids("search a.pile mane --vector q.npy")[0], "lion");
+    assert_eq!(folder.ids("search a.pile --like tiger"), ["lion", "zebra fish"]);
+}
+
+#[test]
+fn hits_are_printed_in_three_formats() {
+    let folder = Folder::indexed();
+    let hit = &folder.hits("search a.pile fish")[0];
+    let score = hit["score"].as_f64().unwrap();
+    let expected = json!({
+        "query": "0", "rank": 1, "id": "zebra fish", "score": score,
+        "_id": "zebra fish", "title": "Zebra fish", "text": "a small striped fish", "legs": 0,
+    });
+    assert_eq!(*hit, expected);
+    let trec = format!("0 Q0 zebra%20fish 1 {score} pilesearch\n");
+    assert_eq!(folder.ok("search a.pile fish --format trec"), trec);
+    let table = format!("  1  {score:8.4}  zebra fish  Zebra fish | a small striped fish\n");
+    assert_eq!(folder.ok("search a.pile fish"), table);
+}
+
+#[test]
+fn a_batch_keeps_its_order_and_ids() {
+    let folder = Folder::indexed();
+    folder.write(
+        "q.jsonl",
+        "{\"_id\": \"b\", \"text\": \"mane\"}\n{\"_id\": 7, \"text\": \"fish\"}\n",
+    );
+    let pairs = |line| -> Vec<_> {
+        folder.hits(line).iter().map(|hit| json!([hit["query"], hit["id"]])).collect()
+    };
+    assert_eq!(
+        pairs("search a.pile --queries q.jsonl"),
+        [json!(["b", "lion"]), json!(["7", "zebra fish"])]
+    );
+    assert_eq!(pairs("search a.pile --query-vectors animals.npy -k 1")[1], json!(["1", "lion"]));
+    let both = "search a.pile --queries q.jsonl --query-vectors animals.npy";
+    folder.fails(both, 1, "3 vectors, but 2 queries");
+}
+
+#[test]
+fn plain_text_is_never_an_error() {
+    let folder = Folder::new();
+    let texts = ["http://x.org/y", "note:", "-5", "27\" screen", "it's", "std::fs", "Smith-Jones"];
+    folder.write("t.jsonl", texts.map(|text| format!("{}\n", json!({ "text": text }))).concat());
+    folder.ok("index t.pile t.jsonl --text text");
+    for (row, text) in texts.iter().enumerate() {
+        let output = folder.command("search t.pile --format trec").arg(text).output().unwrap();
+        assert!(output.stdout.starts_with(format!("0 Q0 {row} 1 ").as_bytes()), "{text}");
+    }
+    assert_eq!(folder.ok("search t.pile ''"), "");
+}
+
+#[test]
+fn get_info_and_verify_describe_the_pile() {
+    let folder = Folder::indexed();
+    let lion = r#"{"_id":"lion","legs":4,"text":"a large cat with a mane","title":"Lion"}"#;
+    assert_eq!(folder.ok("get a.pile lion").trim_end(), lion);
+    folder.fails("get a.pile lion yeti", 1, "no document has the id \"yeti\"");
+    let info = folder.ok("info a.pile");
+    assert!(info.contains("documents   3") && info.contains("3 nodes, 3 reachable"), "{info}");
+    assert!(folder.ok("verify a.pile").starts_with("ok"));
+
+    let mut bytes = folder.read("a.pile");
+    bytes[200] ^= 1;
+    folder.write("a.pile", bytes);
+    assert!(folder.run("verify a.pile", 1).0.contains("at byte 64 is damaged"));
+}
+
+#[test]
+fn fields_are_inferred_and_names_are_separate() {
+    let folder = Folder::indexed();
+    let (_, notes) = folder.run("index a.pile animals.jsonl --name other --id title", 0);
+    assert!(notes.contains("text (text)"), "{notes}");
+    assert_eq!(folder.ids("search a.pile mane --name other"), ["Lion"]);
+    assert_eq!(folder.ids("search a.pile mane"), ["lion"]);
+    folder.fails("search a.pile mane --name third", 1, "the names are \"main\", \"other\"");
+}
+
+#[test]
+fn wrong_usage_exits_with_2() {
+    let folder = Folder::indexed();
+    folder.fails("search a.pile", 2, "required");
+    folder.fails("search a.pile --bogus", 2, "no such flag");
+    folder.fails("index a.pile animals.jsonl --text text^x", 2, "not a number");
+    folder.fails("index a.pile animals.jsonl --b 2", 2, "b must be from 0 to 1");
+    folder.fails("index a.pile --vectors animals.npy --m 1", 2, "m must be from 2");
+}
+
+#[test]
+fn a_closed_pipe_is_no_error() {
+    let folder = Folder::indexed();
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut command = folder.command("search a.pile cat");
+    let output = command.stdout(writer).stderr(Stdio::piped()).output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty());
+}

@@ -1,0 +1,166 @@
+use fastrand::Rng;
+use pilesearch::prelude::*;
+use pilesearch::{AttachedHNSW, Error, f16};
+
+use crate::samples::{self, on_threads};
+
+/// A graph and its exact twin.
+struct Twins {
+    index: HNSWIndex,
+    graph: AttachedHNSW,
+    flat: FlatIndex,
+}
+
+impl Twins {
+    fn new(vectors: &[Vec<f32>]) -> Self {
+        Self::with(HNSWSettings::new(vectors[0].len()), vectors)
+    }
+
+    /// Also checks what holds for every graph.
+    fn with(settings: HNSWSettings, vectors: &[Vec<f32>]) -> Self {
+        let mut store = MemoryStore::new();
+        let mut builder = HNSWBuilder::new(settings).unwrap();
+        let mut flat = FlatIndex::new(settings.dimension, settings.metric);
+        for vector in vectors {
+            builder.insert(Embedding::new(vector.clone())).unwrap();
+            flat.insert(Embedding::new(vector.clone())).unwrap();
+        }
+        let handle = builder.build(&mut store).unwrap();
+        let index = store.get(handle).unwrap();
+        let shape = index.shape();
+        assert_eq!(shape.reachable, index.handles().len());
+        assert!(shape.max_degree <= 2 * settings.m);
+        Self { graph: index.attach(&store).unwrap().with_effort(Effort::Beam(96)), index, flat }
+    }
+
+    fn recall(&self, queries: &[Vec<f32>]) -> f64 {
+        let right = |query: &Vec<f32>| {
+            let tenth = self.flat.top_k(query, 10).unwrap()[9].1;
+            self.graph.top_k(query, 10).unwrap().iter().filter(|hit| hit.1 >= tenth).count()
+        };
+        queries.iter().map(right).sum::<usize>() as f64 / (10 * queries.len()) as f64
+    }
+}
+
+#[test]
+fn a_walk_finds_the_nearest_with_their_exact_scores() {
+    let rng = &mut Rng::with_seed(1);
+    let twins = Twins::new(&samples::vectors(rng, 3_000, 24));
+    let queries = samples::vectors(rng, 50, 24);
+    assert!(twins.recall(&queries) >= 0.99);
+    let all = twins.flat.top_k(&queries[0], usize::MAX).unwrap();
+    assert!(twins.graph.top_k(&queries[0], 50).unwrap().iter().all(|hit| all.contains(hit)));
+    assert_eq!(twins.graph.top_k(&queries[0], usize::MAX).unwrap(), all);
+    assert_eq!(twins.graph.top_k(&queries[0], 0).unwrap(), []);
+}
+
+#[test]
+fn the_scan_of_codes_equals_the_flat_index() {
+    for (seed, dimension) in [1, 2, 3, 31, 32, 33, 100, 700].into_iter().enumerate() {
+        let rng = &mut Rng::with_seed(seed as u64);
+        let centre = samples::vector(rng, dimension);
+        let mut draw = |i: usize| samples::near(rng, &centre, [1e-4, 0.05, 30.0][i % 3]);
+        let vectors: Vec<_> = (0..300).map(&mut draw).collect();
+        let twins = Twins::with(HNSWSettings::new(dimension).ef_construction(16), &vectors);
+        let exact = twins.graph.with_effort(Effort::Exact);
+        for query in (0..20).map(draw) {
+            let best = twins.flat.top_k(&query, 20).unwrap();
+            assert_eq!(exact.top_k(&query, 20).unwrap(), best);
+            let floor = best[19].1;
+            assert_eq!(
+                exact.above(&query, floor).unwrap(),
+                twins.flat.above(&query, floor).unwrap()
+            );
+        }
+    }
+}
+
+#[test]
+fn order_repeats_and_threads_do_not_change_the_bytes() {
+    let rng = &mut Rng::with_seed(2);
+    let mut vectors = samples::vectors(rng, 2_000, 16);
+    let handles = [1, 2, 8].map(|threads| {
+        rng.shuffle(&mut vectors);
+        vectors.push(vectors[0].clone());
+        on_threads(threads, || Twins::new(&vectors).index.handle())
+    });
+    assert_eq!(handles, [handles[0]; 3]);
+}
+
+#[test]
+fn tight_clusters_stay_reachable_and_keep_their_recall() {
+    let rng = &mut Rng::with_seed(3);
+    let centres = samples::vectors(rng, 200, 32);
+    let vectors: Vec<_> = (0..10_000).map(|i| samples::near(rng, &centres[i / 50], 0.01)).collect();
+    let queries: Vec<_> = centres.iter().map(|centre| samples::near(rng, centre, 0.01)).collect();
+    let recall = Twins::new(&vectors).recall(&queries);
+    assert!(recall >= 0.98, "{recall}");
+}
+
+#[test]
+fn vectors_that_differ_in_their_last_bits_are_all_reachable() {
+    let rng = &mut Rng::with_seed(4);
+    let centre = samples::vector(rng, 16);
+    let mut twin = || centre.iter().map(|x| f32::from_bits(x.to_bits() ^ rng.u32(..4))).collect();
+    let mut vectors: Vec<Vec<f32>> = (0..100_000).map(|_| twin()).collect();
+    vectors.extend(samples::vectors(rng, 2_000, 16));
+    let twins = Twins::with(HNSWSettings::new(16).ef_construction(32), &vectors);
+    assert_eq!(twins.graph.top_k(&centre, 10).unwrap().len(), 10);
+}
+
+#[test]
+fn the_smallest_settings_still_reach_every_node() {
+    let vectors = samples::vectors(&mut Rng::with_seed(5), 2_000, 48);
+    let twins = Twins::with(HNSWSettings::new(48).m(2).ef_construction(2), &vectors);
+    assert_eq!(twins.graph.top_k(&vectors[0], 2_000).unwrap().len(), 2_000);
+}
+
+#[test]
+fn a_threshold_search_is_not_cut_off_at_the_beam() {
+    let rng = &mut Rng::with_seed(6);
+    let centre = samples::vector(rng, 32);
+    let mut vectors = samples::vectors(rng, 4_000, 32);
+    vectors.extend((0..2_000).map(|_| samples::near(rng, &centre, 0.2)));
+    let twins = Twins::with(HNSWSettings::new(32).ef_construction(64), &vectors);
+    let expected = twins.flat.above(&centre, 0.9).unwrap();
+    assert_eq!(expected.len(), 2_000);
+    assert_eq!(twins.graph.above(&centre, 0.9).unwrap(), expected);
+    assert_eq!(twins.graph.above(&vectors[0], 1.0).unwrap().len(), 1);
+}
+
+#[test]
+fn unusable_vectors_are_refused_and_huge_ones_normalise() {
+    let mut builder = HNSWBuilder::new(HNSWSettings::new(2)).unwrap();
+    let mut refusal = |vector: &[f32]| builder.insert(Embedding::new(vector)).unwrap_err();
+    assert!(matches!(refusal(&[0.0, -0.0]), Error::ZeroVector));
+    assert!(matches!(refusal(&[1.0, f32::NAN]), Error::NotFinite { index: 1, .. }));
+    assert!(matches!(refusal(&[f32::INFINITY, 1.0]), Error::NotFinite { index: 0, .. }));
+    assert!(matches!(refusal(&[1.0]), Error::WrongDimension { expected: 2, found: 1 }));
+
+    let twins = Twins::new(&[vec![1e30, 0.0], vec![3e-30, 4e-30]]);
+    let scores = twins.graph.top_k(&[3e30, 0.0], 2).unwrap().into_iter().map(|hit| hit.1);
+    assert_eq!(scores.collect::<Vec<_>>(), [1.0, 0.6]);
+    assert!(twins.graph.top_k(&[f32::NAN, 0.0], 1).is_err());
+}
+
+#[test]
+fn half_precision_embeddings_are_kept_as_given() {
+    let mut store = MemoryStore::new();
+    let embedding = Embedding::new([0.1, 0.7].map(f16::from_f32));
+    let mut builder = HNSWBuilder::new(HNSWSettings::new(2)).unwrap();
+    builder.insert(embedding.clone()).unwrap();
+    let handle = builder.build(&mut store).unwrap();
+    let hits = store.get(handle).unwrap().attach(&store).unwrap().top_k(&[0.0, 1.0], 5).unwrap();
+    assert_eq!(store.get(hits[0].0).unwrap(), embedding);
+}
+
+#[test]
+fn an_empty_graph_has_no_hits() {
+    let mut store = MemoryStore::new();
+    let handle = HNSWBuilder::<f32>::new(HNSWSettings::new(2)).unwrap().build(&mut store).unwrap();
+    let graph = store.get(handle).unwrap().attach(&store).unwrap();
+    for effort in [Effort::Auto, Effort::Beam(4), Effort::Exact] {
+        assert_eq!(graph.with_effort(effort).top_k(&[1.0, 0.0], 3).unwrap(), []);
+        assert_eq!(graph.with_effort(effort).above(&[1.0, 0.0], 0.0).unwrap(), []);
+    }
+}

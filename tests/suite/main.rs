@@ -1,0 +1,12 @@
+//! Tests through the public interface. They share one binary, which keeps the build short.
+
+mod analysis;
+mod bm25;
+mod collection;
+#[cfg(feature = "cli")]
+mod command;
+mod graph;
+mod pile;
+#[cfg(feature = "input")]
+mod real_data;
+mod samples;

@@ -1,0 +1,126 @@
+//! Quality on real data. These tests are ignored by default: they need the folder that
+//! `PILESEARCH_DATA` names, which `bench/datasets` fills, and a release build.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use pilesearch::input::{Corpus, Vectors, read_queries};
+use pilesearch::prelude::*;
+
+use crate::bm25::plain_scores;
+use crate::collection::ids;
+
+fn data(set: &str, file: &str) -> PathBuf {
+    let folder = std::env::var_os("PILESEARCH_DATA").expect("PILESEARCH_DATA must name the data");
+    PathBuf::from(folder).join(set).join(file)
+}
+
+fn index(set: &str, mut schema: Schema, with_vectors: bool) -> Collection {
+    let mut corpus = Corpus::new([data(set, "corpus.jsonl")]);
+    if with_vectors {
+        let vectors = Vectors::open(data(set, "corpus.npy")).unwrap();
+        schema = schema.vectors(HNSWSettings::new(vectors.dimension()));
+        corpus = corpus.vectors(Schema::DEFAULT_SPACE, vectors);
+    }
+    let mut store = MemoryStore::new();
+    let handle = corpus.read(schema).unwrap().build(&mut store).unwrap();
+    Collection::open(&store, handle).unwrap()
+}
+
+fn title_and_text() -> Schema {
+    Schema::new().text("title").text("text")
+}
+
+fn rows(set: &str) -> Vec<serde_json::Value> {
+    let corpus = std::fs::read_to_string(data(set, "corpus.jsonl")).unwrap();
+    corpus.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+fn query_vectors(set: &str) -> Vec<Vec<f32>> {
+    let vectors = Vectors::open(data(set, "queries.npy")).unwrap();
+    (0..).map_while(|row| Some(vectors.get(row)?.to_f32())).collect()
+}
+
+/// The mean nDCG@10 of the searches that `ask` makes of each query's row and text.
+fn ndcg(set: &str, collection: &Collection, ask: impl Fn(usize, &str) -> Search) -> f64 {
+    let judgements = std::fs::read_to_string(data(set, "qrels.tsv")).unwrap();
+    let mut grades = HashMap::<&str, HashMap<&str, f64>>::new();
+    for line in judgements.lines().skip(1) {
+        let [query, document, grade] = line.split('\t').collect::<Vec<_>>()[..] else {
+            panic!("{line}")
+        };
+        grades.entry(query).or_default().insert(document, grade.parse::<f64>().unwrap().max(0.0));
+    }
+    let gain =
+        |grades: &[f64]| (2..12).zip(grades).map(|(i, g)| g / f64::from(i).log2()).sum::<f64>();
+    let mut scores = Vec::new();
+    for (row, query) in read_queries(data(set, "queries.jsonl")).unwrap().iter().enumerate() {
+        let Some(grades) = grades.get(&*query.id) else { continue };
+        let hits = ids(collection, ask(row, &query.text));
+        let found: Vec<f64> =
+            hits.iter().map(|id| grades.get(&**id).copied().unwrap_or(0.0)).collect();
+        let mut ideal: Vec<f64> = grades.values().copied().collect();
+        ideal.sort_by(|a, b| b.total_cmp(a));
+        scores.push(gain(&found) / gain(&ideal));
+    }
+    scores.iter().sum::<f64>() / scores.len() as f64
+}
+
+fn at_least(what: &str, figure: f64, target: f64) {
+    println!("{what}: {figure:.4} (at least {target})");
+    assert!(figure >= target, "{what}: {figure} is below {target}");
+}
+
+#[test]
+#[ignore = "needs PILESEARCH_DATA"]
+fn scifact_ranks_well_without_stemming() {
+    let collection = index("scifact", title_and_text(), false);
+    let figure = ndcg("scifact", &collection, |_, text| Search::new().text(text));
+    at_least("scifact, no stemming, nDCG@10", figure, 0.655);
+}
+
+#[test]
+#[ignore = "needs PILESEARCH_DATA"]
+fn scifact_scores_follow_the_formula_and_pruning_changes_nothing() {
+    let terms = |row: &serde_json::Value| hash_tokens(row["text"].as_str().unwrap());
+    let documents: Vec<_> = rows("scifact").iter().map(terms).collect();
+    let mut builder = BM25Builder::new();
+    (0u64..).zip(&documents).for_each(|(key, terms)| builder.insert(key, terms));
+    let index = builder.build().unwrap();
+    for (row, query) in read_queries(data("scifact", "queries.jsonl")).unwrap().iter().enumerate() {
+        let terms = hash_tokens(&query.text);
+        assert_eq!(index.top_k(&terms, 10).unwrap(), index.top_k_exhaustive(&terms, 10).unwrap());
+        if row % 10 == 0 {
+            let (scores, tolerance) = plain_scores(&documents, &terms);
+            for (key, plain) in (0u64..).zip(scores) {
+                assert!((f64::from(index.score(key, &terms).unwrap()) - plain).abs() <= tolerance);
+            }
+        }
+    }
+}
+
+/// The share of the exact `k` best that the default effort finds.
+fn recall(collection: &Collection, searches: impl Iterator<Item = Search>, k: usize) -> f64 {
+    let (mut right, mut all) = (0, 0);
+    for search in searches.map(|search| search.k(k)) {
+        let exact = collection.search(&search.clone().effort(Effort::Exact)).unwrap();
+        let found = collection.search(&search).unwrap();
+        assert_eq!(found.len(), exact.len());
+        right += found.iter().filter(|hit| hit.score >= exact[exact.len() - 1].score).count();
+        all += exact.len();
+    }
+    right as f64 / all as f64
+}
+
+#[test]
+#[ignore = "needs PILESEARCH_DATA"]
+fn wordnet_vectors_are_all_reachable_and_found() {
+    let collection = index("wordnet", title_and_text(), true);
+    let graph = &collection.summary().unwrap().spaces["default"].graph;
+    assert_eq!(graph.reachable, graph.layers[0]);
+    for k in [10, 100] {
+        let searches =
+            query_vectors("wordnet").into_iter().map(|query| Search::new().vector(query));
+        at_least(&format!("wordnet, recall@{k}"), recall(&collection, searches, k), 0.98);
+    }
+}
