@@ -89,9 +89,10 @@ pub(crate) fn prefetch<T>(address: *const T) {
 /// Starts loading all of `items`.
 #[inline(always)]
 pub(crate) fn prefetch_all<T>(items: &[T]) {
-    let start = items.as_ptr().cast::<u8>();
-    let skew = start.addr() % 64;
-    for offset in (0..skew + size_of_val(items)).step_by(64) {
-        prefetch(start.wrapping_sub(skew).wrapping_add(offset));
+    let (mut line, end) = (items.as_ptr().cast::<u8>(), items.as_ptr_range().end.cast());
+    line = line.wrapping_sub(line.addr() % 64);
+    while line < end {
+        prefetch(line);
+        line = line.wrapping_add(64);
     }
 }

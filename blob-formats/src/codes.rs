@@ -1,56 +1,103 @@
-//! SC08: the embeddings of a graph as signed bytes, in node order. See `spec/SC08.md`.
+//! SCOD: the embeddings of a graph in a few bits an element, in node order. See `spec/SCOD.md`.
 
 use anybytes::{Bytes, View};
-use zerocopy::little_endian::{F32, U32};
+use zerocopy::little_endian::{F32, F64, U32};
 
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::{Result, layout};
 
 /// The magic and version.
-pub const FORMAT: Format = Format::new(b"SC08", 1);
+pub const FORMAT: Format = Format::new(b"SCOD", 1);
 
-/// Codes are padded with zeros to a multiple of this many bytes.
+/// Codes come in blocks of this many bytes.
 pub const LANES: usize = 32;
+
+/// A block of a code. Byte `j` holds the elements `j`, `j + 32` and so on, from its lowest bits up.
+pub type Block = [u8; LANES];
 
 layout! {
     /// The `HEAD` section.
     pub struct Header {
+        /// What embeddings were multiplied by, to keep their squares within an `f32`.
+        pub scale: F64,
         /// How many elements an embedding has.
         pub dimension: U32,
         /// How many nodes there are.
         pub nodes: U32,
+        /// The bits of an element in each plane: 1, 2 or 4.
+        pub bits: u8,
+        /// 1, or 2 for eight bits in two planes of four, the high ones first.
+        pub planes: u8,
+    }
+}
+
+impl Header {
+    /// The elements of a code: the dimension, rounded up to whole blocks.
+    pub fn elements(&self) -> usize {
+        (self.dimension.get() as usize).next_multiple_of(LANES * 8 / usize::from(self.bits))
+    }
+
+    /// The blocks of a code in each plane.
+    pub fn blocks(&self) -> usize {
+        self.elements() * usize::from(self.bits) / (LANES * 8)
     }
 }
 
 layout! {
-    /// What turns a node's code back into a vector.
+    /// What turns a dot product with a node's code into a distance.
     pub struct Factors {
-        /// The vector is about the centre plus the code times this.
-        pub scale: F32,
-        /// The squared length of the code times the scale.
-        pub squared_length: F32,
+        /// The node's own share of any distance.
+        pub bias: F32,
+        /// The point is about the code times this.
+        pub step: F32,
     }
 }
 
-/// A view of an SC08 blob.
+layout! {
+    /// What bounds the error of such a distance. Kept apart, because a walk does not read it.
+    pub struct Accuracy {
+        /// How far the code times its step lies from the point.
+        pub error: F32,
+        /// The length of the point.
+        pub length: F32,
+    }
+}
+
+/// Some bits of every node's code, with the factors for those bits and the planes before.
+#[derive(Clone)]
+pub struct Plane {
+    /// One for each node.
+    pub factors: View<[Factors]>,
+    /// One for each node.
+    pub accuracies: View<[Accuracy]>,
+    /// [`Header::blocks`] for each node.
+    pub blocks: View<[Block]>,
+}
+
+/// A view of an SCOD blob.
 #[derive(Clone)]
 pub struct Codes {
     sections: Sections,
     header: Header,
     centre: View<[F32]>,
-    factors: View<[Factors]>,
-    codes: View<[i8]>,
+    planes: Vec<Plane>,
 }
 
 impl Codes {
-    /// Encodes one row of `codes` for each of `factors`.
-    pub fn encode(centre: &[f32], factors: Vec<Factors>, codes: Vec<i8>) -> Bytes {
-        let (dimension, nodes) = (centre.len() as u32, factors.len() as u32);
+    /// Encodes the factors, accuracies and blocks of each plane.
+    pub fn encode(
+        header: &Header,
+        centre: &[f32],
+        planes: Vec<(Vec<Factors>, Vec<Accuracy>, Vec<Block>)>,
+    ) -> Bytes {
         let mut blob = SectionWriter::new(FORMAT);
-        blob.add_copy(b"HEAD", &Header { dimension: dimension.into(), nodes: nodes.into() });
+        blob.add_copy(b"HEAD", header);
         blob.add(b"CNTR", centre.iter().copied().map(F32::new).collect::<Vec<_>>());
-        blob.add(b"FACT", factors);
-        blob.add(b"CODE", codes);
+        for (factors, accuracies, blocks) in planes {
+            blob.add(b"FACT", factors);
+            blob.add(b"ACCU", accuracies);
+            blob.add(b"CODE", blocks);
+        }
         blob.finish()
     }
 
@@ -58,12 +105,19 @@ impl Codes {
     pub fn open(bytes: Bytes) -> Result<Self> {
         let sections = Sections::open(FORMAT, bytes)?;
         let header: Header = sections.header()?;
-        let (dimension, nodes) = (u64::from(header.dimension.get()), u64::from(header.nodes.get()));
-        let stride = dimension.next_multiple_of(LANES as u64);
+        FORMAT.check(matches!((header.bits, header.planes), (1 | 2 | 4, 1) | (4, 2)), "bits")?;
+        FORMAT.check((1..=1 << 16).contains(&header.dimension.get()), "dimension")?;
+        let nodes = u64::from(header.nodes.get());
+        let plane = |number| {
+            Ok(Plane {
+                factors: sections.rows(b"FACT", number, Some(nodes))?,
+                accuracies: sections.rows(b"ACCU", number, Some(nodes))?,
+                blocks: sections.rows(b"CODE", number, Some(nodes * header.blocks() as u64))?,
+            })
+        };
         Ok(Self {
-            centre: sections.rows(b"CNTR", Some(dimension))?,
-            factors: sections.rows(b"FACT", Some(nodes))?,
-            codes: sections.rows(b"CODE", Some(nodes.saturating_mul(stride)))?,
+            centre: sections.rows(b"CNTR", 0, Some(header.dimension.get().into()))?,
+            planes: (0..header.planes.into()).map(plane).collect::<Result<_>>()?,
             header,
             sections,
         })
@@ -74,31 +128,20 @@ impl Codes {
         &self.sections
     }
 
-    /// The counts.
+    /// The settings and counts.
+    #[inline]
     pub fn header(&self) -> &Header {
         &self.header
     }
 
-    /// The point that was subtracted from every vector before it was rounded.
+    /// What was subtracted from every scaled embedding.
     pub fn centre(&self) -> &[F32] {
         &self.centre
     }
 
-    /// Each node's factors.
+    /// The planes, coarsest first.
     #[inline]
-    pub fn factors(&self) -> &[Factors] {
-        &self.factors
-    }
-
-    /// Each node's code, [`stride`](Self::stride) bytes apart.
-    #[inline]
-    pub fn codes(&self) -> &[i8] {
-        &self.codes
-    }
-
-    /// The dimension, rounded up to [`LANES`].
-    #[inline]
-    pub fn stride(&self) -> usize {
-        self.centre.len().next_multiple_of(LANES)
+    pub fn planes(&self) -> &[Plane] {
+        &self.planes
     }
 }

@@ -45,8 +45,8 @@ impl Directory {
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
         let sections = Sections::open(DIRECTORY_FORMAT, bytes)?;
-        let pages = sections.rows::<Hash>(b"PAGE", None)?;
-        let ends = sections.rows(b"ENDS", Some(pages.len() as u64))?;
+        let pages = sections.rows::<Hash>(b"PAGE", 0, None)?;
+        let ends = sections.rows(b"ENDS", 0, Some(pages.len() as u64))?;
         Ok(Self { sections, pages, ends })
     }
 

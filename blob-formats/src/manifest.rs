@@ -45,7 +45,8 @@ impl Manifest {
     /// Checks the structure.
     pub fn open(bytes: Bytes) -> Result<Self> {
         let sections = Sections::open(FORMAT, bytes)?;
-        let (schema, parts) = (sections.decode(b"SCHM", 0, Some)?, sections.rows(b"PART", None)?);
+        let (schema, parts) =
+            (sections.decode(b"SCHM", 0, Some)?, sections.rows(b"PART", 0, None)?);
         Ok(Self { sections, schema, parts })
     }
 

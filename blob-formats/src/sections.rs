@@ -231,11 +231,16 @@ impl Sections {
     }
 
     /// A section of rows: exactly `length` of them, if that is given.
-    pub(crate) fn rows<T>(&self, tag: &[u8; 4], length: Option<u64>) -> Result<View<[T]>>
+    pub(crate) fn rows<T>(
+        &self,
+        tag: &[u8; 4],
+        number: u32,
+        length: Option<u64>,
+    ) -> Result<View<[T]>>
     where
         T: FromBytes + Immutable + KnownLayout + Unaligned,
     {
-        self.decode(tag, 0, |bytes| {
+        self.decode(tag, number, |bytes| {
             let rows = bytes.view::<[T]>().ok()?;
             length.is_none_or(|length| length == rows.len() as u64).then_some(rows)
         })

@@ -28,7 +28,7 @@ layout! {
         pub m0: U32,
         /// The width of the beam that built the graph.
         pub construction_beam: U32,
-        /// 0 for cosine.
+        /// 0 for cosine, 1 for L2, 2 for the dot product.
         pub metric: u8,
         /// How many layers there are.
         pub layers: u8,
@@ -78,6 +78,12 @@ impl Csr {
         self.neighbours.slice(row).map(|neighbour| neighbour as u32)
     }
 
+    /// Where the offset of `node` lies, for prefetching.
+    #[inline(always)]
+    pub fn offset_address(&self, node: u32) -> *const u8 {
+        self.offsets.address(node as usize)
+    }
+
     /// Where the neighbours of `node` lie, for prefetching.
     #[inline(always)]
     pub fn address(&self, node: u32) -> *const u8 {
@@ -113,7 +119,7 @@ impl Sh25 {
         let sections = Sections::open(FORMAT, bytes)?;
         let header: Header = sections.header()?;
         FORMAT.check(header.nodes <= MAX_NODES, "node count")?;
-        let handles = sections.rows::<Hash>(b"NODE", Some(header.nodes.get().into()))?;
+        let handles = sections.rows::<Hash>(b"NODE", 0, Some(header.nodes.get().into()))?;
         let layers = (0..header.layers).map(|layer| Csr::open(&sections, layer.into()));
         let layers: Vec<Csr> = layers.collect::<Result<_>>()?;
         let nested = layers.first().is_some_and(|base| base.nodes() == handles.len())

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anybytes::Bytes;
-use pilesearch_formats::codes::{Codes, Factors};
+use pilesearch_formats::codes::{self, Accuracy, Codes, Factors, Plane};
 use pilesearch_formats::documents::{Directory, Page};
 use pilesearch_formats::manifest::{Manifest, Part};
 use pilesearch_formats::node_map::NodeMap;
@@ -70,12 +70,27 @@ fn sh25() {
 }
 
 #[test]
-fn sc08() {
-    let factors = vec![Factors { scale: 0.5.into(), squared_length: 4034.5.into() }];
-    let code: Vec<i8> = [127, -3].into_iter().chain([0; 30]).collect();
-    let encoded = Codes::encode(&[0.25, -1.0], factors.clone(), code.clone());
-    let view = Codes::open(golden("v1.sc08", encoded)).unwrap();
-    assert_eq!((view.centre()[1].get(), view.factors(), view.codes()), (-1.0, &factors[..], &code[..]));
+fn scod() {
+    let header = codes::Header {
+        scale: 0.5.into(),
+        dimension: 2.into(),
+        nodes: 1.into(),
+        bits: 4,
+        planes: 2,
+    };
+    let plane = |number: u8| {
+        let factors = Factors { bias: 1.0.into(), step: f32::from(number).into() };
+        (
+            vec![factors],
+            vec![Accuracy { error: 0.25.into(), length: 1.0.into() }],
+            vec![[number; 32]],
+        )
+    };
+    let encoded = Codes::encode(&header, &[0.25, -1.0], vec![plane(1), plane(2)]);
+    let view = Codes::open(golden("v1.scod", encoded)).unwrap();
+    assert_eq!((view.header(), view.centre()[1].get()), (&header, -1.0));
+    let Plane { factors, accuracies, blocks } = &view.planes()[1];
+    assert_eq!((factors.to_vec(), accuracies.to_vec(), blocks.to_vec()), plane(2));
 }
 
 #[test]
@@ -119,7 +134,10 @@ fn pile() {
     let payload = commit.encode();
     let (length, hash) = (payload.len() as u64, Hash::of(&payload));
     let record = Record { kind: RecordKind::Commit, offset: 192, length, last_commit: 0, hash };
-    let bytes = golden("v1.records", [&pile::file_header()[..], &record.encode(), &payload].concat().into());
+    let bytes = golden(
+        "v1.records",
+        [&pile::file_header()[..], &record.encode(), &payload].concat().into(),
+    );
     assert_eq!(pile::check_file_header(&bytes), Ok(()));
     assert_eq!(Record::decode(&bytes[64..], 192), Some(record));
     assert_eq!(Record::decode(&bytes[64..], 64), None);

@@ -7,24 +7,32 @@ use pilesearch_formats::sh25::Csr;
 use super::codes::Ruler;
 use crate::simd;
 
+/// A walk asks for the codes of this many nodes beyond those that it is measuring. Codes are
+/// scattered over memory, and waiting for them is most of its work.
+const LOOKAHEAD: usize = 4;
+
 /// A node and its distance. Orders by distance, then by node, as one integer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Near(u64);
+pub(super) struct Near(i64);
 
 impl Near {
     /// Set once the walk has looked at the node's neighbours.
-    const EXPANDED: u64 = 1;
+    const EXPANDED: i64 = 1;
+
+    /// Makes the bits of negative floats order as integers too. It is its own inverse.
+    #[inline(always)]
+    fn flip(bits: i32) -> i32 {
+        bits ^ ((bits >> 31) & i32::MAX)
+    }
 
     #[inline(always)]
     pub fn new(distance: f32, node: u32) -> Self {
-        // Floats that are not negative order as their bits do.
-        let distance = if distance > 0.0 { distance } else { 0.0 };
-        Self(u64::from(distance.to_bits()) << 32 | u64::from(node) << 1)
+        Self(i64::from(Self::flip(distance.to_bits() as i32)) << 32 | i64::from(node) << 1)
     }
 
     #[inline(always)]
     pub fn distance(self) -> f32 {
-        f32::from_bits((self.0 >> 32) as u32)
+        f32::from_bits(Self::flip((self.0 >> 32) as i32) as u32)
     }
 
     #[inline(always)]
@@ -37,8 +45,11 @@ impl Near {
 pub(super) trait Graph {
     fn neighbours(&self, node: u32) -> impl Iterator<Item = u32>;
 
-    /// Hints that the neighbours of `node` may soon be asked for.
-    fn prefetch(&self, node: u32);
+    /// Hints that `node` has entered the beam.
+    fn prepare(&self, _node: u32) {}
+
+    /// Hints that the neighbours of `node` will probably be asked for next.
+    fn prefetch(&self, _node: u32) {}
 }
 
 impl Graph for Csr {
@@ -48,21 +59,99 @@ impl Graph for Csr {
     }
 
     #[inline(always)]
+    fn prepare(&self, node: u32) {
+        simd::prefetch(self.offset_address(node));
+    }
+
+    #[inline(always)]
     fn prefetch(&self, node: u32) {
         simd::prefetch(self.address(node));
-        simd::prefetch(self.address(node).wrapping_add(48));
+        simd::prefetch(self.address(node).wrapping_add(56));
+    }
+}
+
+/// The nearest nodes so far, ascending.
+#[derive(Default)]
+struct Beam {
+    places: Vec<Near>,
+    width: usize,
+    /// The first place that has not been expanded, or the end.
+    next: usize,
+}
+
+impl Beam {
+    /// Puts `near` in its place if it is near enough.
+    #[inline(always)]
+    fn offer(&mut self, near: Near, graph: &impl Graph) {
+        if self.places.len() == self.width && self.places.pop_if(|last| near < *last).is_none() {
+            return;
+        }
+        let place = self.places.partition_point(|other| *other < near);
+        self.places.insert(place, near);
+        if place <= self.next {
+            self.next = place;
+            graph.prefetch(near.node());
+        } else {
+            graph.prepare(near.node());
+        }
+    }
+
+    /// The nearest node that has not been expanded, which now counts as expanded.
+    #[inline(always)]
+    fn take(&mut self, graph: &impl Graph) -> Option<u32> {
+        let near = self.places.get_mut(self.next)?;
+        near.0 |= Near::EXPANDED;
+        let node = near.node();
+        while let Some(near) = self.places.get(self.next) {
+            if near.0 & Near::EXPANDED == 0 {
+                graph.prefetch(near.node());
+                break;
+            }
+            self.next += 1;
+        }
+        Some(node)
+    }
+}
+
+/// The nodes that a walk has met.
+#[derive(Default)]
+struct Trail {
+    /// A bit for each node; all clear between walks.
+    seen: Vec<u64>,
+    /// The first `length` are the nodes whose bits are set, in the order in which they were met.
+    nodes: Vec<u32>,
+    length: usize,
+}
+
+impl Trail {
+    /// Appends those of `nodes` that are new and below `limit`.
+    #[inline(always)]
+    fn extend(&mut self, nodes: impl Iterator<Item = u32>, limit: usize) {
+        let (seen, mut length) = (&mut self.seen[..], self.length);
+        for node in nodes.filter(|&node| (node as usize) < limit) {
+            if length == self.nodes.len() {
+                self.nodes.resize(2 * length + 1024, 0);
+            }
+            // Without a branch on the bit, which would be mispredicted.
+            let (word, bit) = (&mut seen[node as usize / 64], 1 << (node % 64));
+            self.nodes[length] = node;
+            length += usize::from(*word & bit == 0);
+            *word |= bit;
+        }
+        self.length = length;
+    }
+
+    fn clear(&mut self) {
+        let met = &self.nodes[..std::mem::take(&mut self.length)];
+        met.iter().for_each(|&node| self.seen[node as usize / 64] = 0);
     }
 }
 
 /// The state of a walk, kept from one to the next so that a search allocates nothing.
 #[derive(Default)]
 pub(super) struct Walk {
-    /// The nearest nodes so far, ascending.
-    beam: Vec<Near>,
-    /// A bit for each node; all clear between walks.
-    seen: Vec<u64>,
-    /// The nodes whose bits are set, in the order in which they were met.
-    trail: Vec<u32>,
+    beam: Beam,
+    trail: Trail,
 }
 
 impl Walk {
@@ -89,6 +178,25 @@ impl Walk {
         })
     }
 
+    /// Like [`search`](Self::search), but if `ruler` proves too coarse for the distances around
+    /// `rank`, goes on with a finer one. Also returns the ruler that measured the result.
+    pub fn focus<'a>(
+        &mut self,
+        graph: &impl Graph,
+        ruler: Ruler<'a>,
+        entries: &[u32],
+        width: usize,
+        rank: usize,
+    ) -> (&[Near], Ruler<'a>) {
+        let found = self.search(graph, &ruler, entries, width);
+        let is_blurred = ruler.is_blurred_at(found[rank.min(found.len() - 1)]);
+        let Some(finer) = ruler.finer().filter(|_| is_blurred) else {
+            return (&self.beam.places, ruler);
+        };
+        let entries: Vec<u32> = found.iter().map(|near| near.node()).collect();
+        (self.search(graph, &finer, &entries, width), finer)
+    }
+
     /// The `width` nearest nodes that a walk from `entries` finds, ascending. It finds fewer only
     /// if it has met every node that can be reached.
     pub fn search(
@@ -98,63 +206,48 @@ impl Walk {
         entries: &[u32],
         width: usize,
     ) -> &[Near] {
-        self.beam.clear();
-        self.seen.resize(self.seen.len().max(ruler.nodes().div_ceil(64)), 0);
+        let Self { beam, trail } = self;
+        beam.places.clear();
+        (beam.width, beam.next) = (width, 0);
+        trail.seen.resize(trail.seen.len().max(ruler.nodes().div_ceil(64)), 0);
+        trail.extend(entries.iter().copied(), ruler.nodes());
         simd::vectorised(
             #[inline(always)]
             || {
-                let mut next = self.meet(entries.iter().copied(), graph, ruler, width);
-                while let Some(near) = self.beam.get_mut(next) {
-                    next += 1;
-                    if near.0 & Near::EXPANDED == 0 {
-                        near.0 |= Near::EXPANDED;
-                        let neighbours = graph.neighbours(near.node());
-                        next = next.min(self.meet(neighbours, graph, ruler, width));
+                // The trail is also a queue: nodes are met, then asked for, then measured.
+                let (mut asked, mut measured) = (0, 0);
+                loop {
+                    while trail.length - measured < 4 + LOOKAHEAD
+                        && let Some(node) = beam.take(graph)
+                    {
+                        trail.extend(graph.neighbours(node), ruler.nodes());
                     }
+                    let queue = &trail.nodes[..trail.length];
+                    let group = &queue[measured..queue.len().min(measured + 4)];
+                    if group.is_empty() {
+                        break;
+                    }
+                    while asked < queue.len().min(measured + 4 + LOOKAHEAD) {
+                        ruler.prefetch(queue[asked]);
+                        asked += 1;
+                    }
+                    ruler.measure(
+                        group,
+                        #[inline(always)]
+                        |near| {
+                            // A core tracks only so many loads, so they are spread between offers.
+                            if let Some(&node) = queue.get(asked) {
+                                ruler.prefetch(node);
+                                asked += 1;
+                            }
+                            beam.offer(near, graph);
+                        },
+                    );
+                    measured += group.len();
                 }
             },
         );
-        self.trail.drain(..).for_each(|node| self.seen[node as usize / 64] = 0);
-        &self.beam
-    }
-
-    /// Measures those of `nodes` that are new, and puts the near ones in the beam. Returns the first
-    /// place in the beam that has changed.
-    #[inline(always)]
-    fn meet(
-        &mut self,
-        nodes: impl Iterator<Item = u32>,
-        graph: &impl Graph,
-        ruler: &Ruler<'_>,
-        width: usize,
-    ) -> usize {
-        let first = self.trail.len();
-        for node in nodes.filter(|&node| (node as usize) < ruler.nodes()) {
-            let (word, bit) = (&mut self.seen[node as usize / 64], 1 << (node % 64));
-            let is_new = *word & bit == 0;
-            *word |= bit;
-            // Without a branch, which would be mispredicted.
-            self.trail.push(node);
-            self.trail.truncate(self.trail.len() - usize::from(!is_new));
-        }
-        // The codes are scattered over memory. Asking for all before using any overlaps the waits.
-        let new = &self.trail[first..];
-        new.iter().for_each(|&node| ruler.prefetch(node));
-
-        let mut changed = usize::MAX;
-        ruler.measure(
-            new,
-            #[inline(always)]
-            |near| {
-                if self.beam.len() == width && self.beam.pop_if(|last| near < *last).is_none() {
-                    return;
-                }
-                let place = self.beam.partition_point(|other| *other < near);
-                self.beam.insert(place, near);
-                graph.prefetch(near.node());
-                changed = changed.min(place);
-            },
-        );
-        changed
+        trail.clear();
+        &beam.places
     }
 }

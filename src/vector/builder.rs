@@ -86,12 +86,12 @@ pub(crate) fn build(
         embeddings.push(AnyEmbedding::from_bytes(blob.bytes().clone(), settings.dimension)?);
         watcher.advance(1)?;
     }
-    let codes = codes::encode(&embeddings, settings.dimension)?;
+    let codes = codes::encode(&embeddings, settings, (4, 2))?;
     drop(embeddings);
 
     let mut layers = construct::layers(&codes, settings, watcher)?;
     let (base, upper) = layers.split_last_mut().expect("there is always a base layer");
-    connect::connect(base, upper, &codes);
+    connect::connect(base, upper, settings.metric, &codes);
 
     let narrow = |number: usize| (number as u32).into();
     let header = Header {

@@ -3,8 +3,9 @@
 
 use pilesearch_formats::codes::Codes;
 
+use super::Metric;
 use super::beam::{Graph, Walk};
-use super::codes::Ruler;
+use super::codes::{Origin, Ruler};
 use super::construct::Layer;
 
 /// The width of the search for a node to link from.
@@ -25,7 +26,7 @@ pub(super) fn flood(graph: &impl Graph, start: u32, reached: &mut [bool]) {
 }
 
 /// Links each node of `base` that cannot be reached from the nearest reachable one with room.
-pub(super) fn connect(base: &mut Layer, upper: &[Layer], codes: &Codes) {
+pub(super) fn connect(base: &mut Layer, upper: &[Layer], metric: Metric, codes: &Codes) {
     let mut reached = vec![false; base.nodes()];
     flood(base, 0, &mut reached);
     // Every row starts with a slot to spare, and the node linked last has not used its own.
@@ -34,10 +35,11 @@ pub(super) fn connect(base: &mut Layer, upper: &[Layer], codes: &Codes) {
         if reached[node as usize] {
             continue;
         }
-        let ruler = Ruler::from_node(codes, node);
+        let origin = Origin::of_node(codes, node);
+        let ruler = Ruler::coarse(metric, codes, &origin);
         let nearest = Walk::with(|walk| {
             let entry = walk.descend(upper.iter(), &ruler, |_| {});
-            let found = walk.search(base, &ruler, &[entry, last], BEAM).iter().map(|n| n.node());
+            let found = walk.focus(base, ruler, &[entry, last], BEAM, 0).0.iter().map(|n| n.node());
             found.into_iter().find(|&other| reached[other as usize] && base.has_room(other))
         });
         let source = nearest.unwrap_or(last);

@@ -8,9 +8,9 @@
 use pilesearch_formats::codes::Codes;
 use rayon::prelude::*;
 
-use super::HNSWSettings;
 use super::beam::{Graph, Near, Walk};
-use super::codes::Ruler;
+use super::codes::{Origin, Ruler};
+use super::{HNSWSettings, Metric};
 use crate::progress::Watcher;
 use crate::{Result, simd};
 
@@ -75,7 +75,8 @@ pub(super) fn layers(
 ) -> Result<Vec<Layer>> {
     let m = settings.m;
     let smaller = |&size: &usize| Some(size / m).filter(|&size| size > 1);
-    let sizes: Vec<usize> = std::iter::successors(Some(codes.factors().len()), smaller).collect();
+    let sizes: Vec<usize> =
+        std::iter::successors(Some(codes.header().nodes.get() as usize), smaller).collect();
     watcher.begin("linking vectors", sizes[0].saturating_sub(1));
 
     let mut upper: Vec<Layer> = Vec::new();
@@ -85,7 +86,7 @@ pub(super) fn layers(
         for (node, row) in (0..).zip(upper.last().into_iter().flat_map(Layer::rows)) {
             layer.set_row(node, row);
         }
-        let linker = Linker { codes, upper: &upper, degree, beam: settings.ef_construction };
+        let linker = Linker { codes, upper: &upper, degree, settings };
         let mut start = upper.last().map_or(1, Layer::nodes);
         while start < size {
             let end = size.min(start + (start / GROWTH).max(1));
@@ -103,7 +104,7 @@ struct Linker<'a> {
     upper: &'a [Layer],
     /// The most neighbours that a node gets.
     degree: usize,
-    beam: usize,
+    settings: &'a HNSWSettings,
 }
 
 impl Linker<'_> {
@@ -113,10 +114,7 @@ impl Linker<'_> {
             batch.into_par_iter().map(|node| (self.way_down(node), node)).collect();
         ways.par_sort_unstable();
         let search = |(way, node): &(Vec<u32>, u32)| {
-            let (ruler, entry) =
-                (Ruler::from_node(self.codes, *node), way.last().map_or(0, |&e| e));
-            let row =
-                Walk::with(|walk| self.select(walk.search(layer, &ruler, &[entry], self.beam)));
+            let row = self.neighbours(layer, *node, way.last().map_or(0, |&entry| entry));
             watcher.advance(1).map(|()| (*node, row))
         };
         let rows: Vec<(u32, Vec<u32>)> = ways.par_iter().map(search).collect::<Result<_>>()?;
@@ -136,10 +134,28 @@ impl Linker<'_> {
         Ok(())
     }
 
+    /// The coarse ruler and the fine one.
+    fn rulers<'a>(&'a self, origin: &'a Origin) -> [Ruler<'a>; 2] {
+        let coarse = Ruler::coarse(self.settings.metric, self.codes, origin);
+        [coarse, coarse.finer().unwrap_or(coarse)]
+    }
+
     fn way_down(&self, node: u32) -> Vec<u32> {
-        let (ruler, mut way) = (Ruler::from_node(self.codes, node), Vec::new());
+        let (origin, mut way) = (Origin::of_node(self.codes, node), Vec::new());
+        let [ruler, _] = self.rulers(&origin);
         Walk::with(|walk| walk.descend(self.upper.iter(), &ruler, |reached| way.push(reached)));
         way
+    }
+
+    /// The row of a node that joins `layer`.
+    fn neighbours(&self, layer: &Layer, node: u32, entry: u32) -> Vec<u32> {
+        let origin = Origin::of_node(self.codes, node);
+        let [coarse, fine] = self.rulers(&origin);
+        let HNSWSettings { m, ef_construction, .. } = *self.settings;
+        self.select(Walk::with(|walk| {
+            let (found, _) = walk.focus(layer, coarse, &[entry], ef_construction, m);
+            fine.sorted(found.iter().map(|near| near.node()))
+        }))
     }
 
     /// All of `neighbours` if they fit in a row, else a selection.
@@ -148,31 +164,28 @@ impl Linker<'_> {
         if neighbours.len() <= self.degree {
             return neighbours;
         }
-        let ruler = Ruler::from_node(self.codes, node);
-        let mut candidates = Vec::with_capacity(neighbours.len());
-        neighbours.iter().for_each(|&neighbour| ruler.prefetch(neighbour));
-        ruler.measure(&neighbours, |near| candidates.push(near));
-        candidates.sort_unstable();
-        self.select(&candidates)
+        let origin = Origin::of_node(self.codes, node);
+        self.select(self.rulers(&origin)[1].sorted(neighbours.into_iter()))
     }
 
-    /// Picks neighbours in different directions from `candidates`, which ascend. One is left out if
-    /// it is nearer to a neighbour picked before than to the node, or is that neighbour's twin.
-    fn select(&self, candidates: &[Near]) -> Vec<u32> {
-        let mut picked = Vec::with_capacity(self.degree);
-        for candidate in candidates {
-            let ruler = Ruler::from_node(self.codes, candidate.node());
-            let is_covered = picked.chunks(4).any(|group| {
-                let mut least = f32::INFINITY;
-                ruler.measure(group, |near| least = least.min(near.distance()));
-                least < candidate.distance() || least == 0.0
+    /// Picks neighbours in different directions from `candidates`, which ascend. Each pick rules out
+    /// the candidates that are nearer to it than to the node, and its own twins.
+    fn select(&self, mut candidates: Vec<Near>) -> Vec<u32> {
+        let twin = if self.settings.metric == Metric::Dot { f32::NEG_INFINITY } else { 0.0 };
+        let (mut picked, mut rest) = (Vec::with_capacity(self.degree), Vec::new());
+        while let Some(nearest) = candidates.first().filter(|_| picked.len() < self.degree) {
+            picked.push(nearest.node());
+            let origin = Origin::of_node(self.codes, nearest.node());
+            rest.clear();
+            rest.extend(candidates[1..].iter().map(|near| near.node()));
+            let (mut place, mut kept) = (0, 0);
+            self.rulers(&origin)[1].measure(&rest, |near| {
+                place += 1;
+                candidates[kept] = candidates[place];
+                let distance = near.distance();
+                kept += usize::from(distance >= candidates[place].distance() && distance > twin);
             });
-            if !is_covered {
-                picked.push(candidate.node());
-            }
-            if picked.len() == self.degree {
-                break;
-            }
+            candidates.truncate(kept);
         }
         picked
     }

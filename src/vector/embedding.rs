@@ -6,10 +6,11 @@ use std::marker::PhantomData;
 
 use anybytes::Bytes;
 use half::f16;
-use half::slice::HalfFloatSliceExt;
 use pilesearch_formats::FormatError;
 use pilesearch_formats::sections::Tag;
 
+use super::kernels;
+use crate::simd::Level;
 use crate::{Blob, Result};
 
 #[cfg(target_endian = "big")]
@@ -144,7 +145,7 @@ fn elements<T: Element>(bytes: &[u8]) -> Cow<'_, [T]> {
 fn widen<'a>(bytes: &'a [u8], dimension: usize, buffer: &'a mut Vec<f32>) -> &'a [f32] {
     if bytes.len() == dimension * size_of::<f16>() {
         buffer.resize(dimension, 0.0);
-        elements::<f16>(bytes).convert_to_f32_slice(buffer);
+        kernels::widen(Level::chosen(), &elements(bytes), buffer);
         return buffer;
     }
     match elements(bytes) {

@@ -14,12 +14,18 @@ pub enum Metric {
     /// The cosine of the angle, from -1 to 1.
     #[default]
     Cosine,
+    /// The Euclidean distance, negated.
+    L2,
+    /// The dot product.
+    Dot,
 }
 
 impl fmt::Display for Metric {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Self::Cosine => "cosine",
+            Self::L2 => "l2",
+            Self::Dot => "dot",
         })
     }
 }
@@ -33,13 +39,15 @@ impl Metric {
         }
         let mut mean = vec![0.0; vectors[0].len()];
         for vector in &vectors {
-            mean.iter_mut().zip(unit(vector)).for_each(|(sum, x)| *sum += x / vectors.len() as f32);
+            let length = if self == Self::Cosine { dot(vector, vector).sqrt() } else { 1.0 };
+            let share = 1.0 / (length * vectors.len() as f64);
+            mean.iter_mut().zip(vector).for_each(|(sum, &x)| *sum += (f64::from(x) * share) as f32);
         }
         mean
     }
 
     pub(crate) fn from_code(code: u8) -> Option<Self> {
-        [Self::Cosine].get(usize::from(code)).copied()
+        [Self::Cosine, Self::L2, Self::Dot].get(usize::from(code)).copied()
     }
 
     /// Fails unless `vector` can be compared with others of `dimension` elements.
@@ -52,12 +60,13 @@ impl Metric {
             let index = vector.iter().position(|x| !x.is_finite()).unwrap_or_default();
             return Err(Error::NotFinite { index, value: vector[index] });
         }
-        if squared_length == 0.0 { Err(Error::ZeroVector) } else { Ok(()) }
+        if squared_length == 0.0 && self == Self::Cosine { Err(Error::ZeroVector) } else { Ok(()) }
     }
 }
 
 /// Scores vectors against one query.
 pub(crate) struct Scorer<'a> {
+    metric: Metric,
     query: &'a [f32],
     squared_length: f64,
 }
@@ -65,23 +74,23 @@ pub(crate) struct Scorer<'a> {
 impl<'a> Scorer<'a> {
     pub fn new(metric: Metric, query: &'a [f32], dimension: usize) -> Result<Self> {
         metric.check(query, dimension)?;
-        Ok(Self { query, squared_length: dot(query, query) })
+        Ok(Self { metric, query, squared_length: dot(query, query) })
     }
 
     /// The same with the query and `vector` swapped.
     pub fn score(&self, vector: &[f32]) -> f32 {
+        let (query, squared_length) = (self.query, self.squared_length);
+        let score = match self.metric {
+            Metric::Cosine => dot(query, vector) / (squared_length * dot(vector, vector)).sqrt(),
+            Metric::L2 => -sum_over(query, vector, |a, b| (a - b) * (a - b)).sqrt(),
+            Metric::Dot => dot(query, vector),
+        };
         // Adding zero turns -0 into 0, so that the two tie.
-        (dot(self.query, vector) / (self.squared_length * dot(vector, vector)).sqrt()) as f32 + 0.0
+        (score as f32).clamp(f32::MIN, f32::MAX) + 0.0
     }
 }
 
-/// `vector` scaled to length 1. The length is an `f64`, so no `f32` can overflow it.
-pub(super) fn unit(vector: &[f32]) -> impl Iterator<Item = f32> {
-    let shrink = 1.0 / dot(vector, vector).sqrt();
-    vector.iter().map(move |&x| (f64::from(x) * shrink) as f32)
-}
-
-fn dot(a: &[f32], b: &[f32]) -> f64 {
+pub(super) fn dot(a: &[f32], b: &[f32]) -> f64 {
     sum_over(a, b, |a, b| a * b)
 }
 

@@ -7,14 +7,17 @@ use pilesearch_formats::codes::{self, Codes};
 use pilesearch_formats::sh25::{self, Sh25};
 
 use super::beam::{Near, Walk};
-use super::codes::{Certainty, QueryCode, Ruler};
+use super::codes::{Certainty, Frame, Origin, Ruler};
 use super::metric::Scorer;
 use super::{AnyEmbedding, Effort, HNSWSettings, Metric};
 use crate::top_k::{Ordered, TopK};
 use crate::{BlobSource, Result, simd};
 
-/// The narrowest beam of [`Effort::Auto`].
-const DEFAULT_BEAM: usize = 96;
+/// The beam of [`Effort::Auto`] is this much wider than twice `k`.
+const DEFAULT_BEAM: usize = 80;
+
+/// After a walk, a candidate is scored unless its code puts it this far out of the ranking.
+const UNLIKELY: Certainty = Certainty::Deviations(3.5);
 
 /// A scan measures about this many nodes in the time that a walk spends on each place of its beam.
 const SCANNED_PER_PLACE: usize = 48;
@@ -51,6 +54,7 @@ fn force<T: Default>(lazy: &Lazy<T>, length: usize) -> &[T] {
 pub(crate) struct Searcher {
     graph: Sh25,
     codes: Codes,
+    frame: Frame,
     settings: HNSWSettings,
     store: Arc<dyn BlobSource>,
     /// Views of the embeddings used so far, so that each is looked up and hash-checked once.
@@ -74,7 +78,9 @@ impl Searcher {
         let codes = Codes::open(store.get_bytes(header.codes)?)?;
         let shape = (codes.header().nodes, codes.header().dimension);
         codes::FORMAT.check(shape == (header.nodes, header.dimension), "size for its graph")?;
-        Ok(Self { settings: settings_of(&graph)?, graph, codes, store, fetched: Lazy::new() })
+        let settings = settings_of(&graph)?;
+        let frame = Frame::of(settings.metric, &codes);
+        Ok(Self { settings, graph, codes, frame, store, fetched: Lazy::new() })
     }
 
     pub fn graph(&self) -> &Sh25 {
@@ -112,7 +118,11 @@ impl Searcher {
         let search = Search::new(self, query)?;
         match self.beam(effort, k) {
             _ if k == 0 => Ok(()),
-            Some(beam) => search.walk(beam, |found| search.rescore(found, k, ranking)),
+            Some(beam) => search.walk(beam, k, |found, ruler| {
+                let (best, rest) = found.split_at(k.min(found.len()));
+                search.score_all(best, ranking)?;
+                search.sift(rest, ruler, UNLIKELY, ranking)
+            }),
             None => search.scan(ranking),
         }
     }
@@ -123,11 +133,10 @@ impl Searcher {
         let search = Search::new(self, query)?;
         let mut beam = self.beam(effort, 1);
         while let Some(width) = beam {
-            let outcome = search.walk(width, |found| {
-                let best_score = |&near| search.ruler().best_score(near, Certainty::Likely);
-                let is_wide_enough = found.len() < width
-                    || found.get(width / 2).map(best_score) < Some(ranking.floor());
-                is_wide_enough.then(|| search.rescore(found, 0, ranking))
+            let outcome = search.walk(width, width / 2, |found, ruler| {
+                let may_reach = ruler.may_reach(self.frame.reach(ranking.floor()), UNLIKELY);
+                let is_too_narrow = found.len() == width && may_reach(&found[width / 2]);
+                (!is_too_narrow).then(|| search.sift(found, ruler, UNLIKELY, ranking))
             });
             if let Some(result) = outcome {
                 return result;
@@ -140,7 +149,9 @@ impl Searcher {
     /// The width of the beam, or `None` for a scan.
     fn beam(&self, effort: Effort, k: usize) -> Option<usize> {
         match effort {
-            Effort::Auto => self.unless_scan_is_faster(DEFAULT_BEAM.max(k.saturating_mul(2))),
+            Effort::Auto => {
+                self.unless_scan_is_faster(DEFAULT_BEAM.saturating_add(k.saturating_mul(2)))
+            }
             Effort::Beam(beam) if self.nodes() > 0 => Some(beam.max(k).clamp(1, self.nodes() + 1)),
             _ => None,
         }
@@ -155,69 +166,87 @@ impl Searcher {
 struct Search<'a> {
     searcher: &'a Searcher,
     scorer: Scorer<'a>,
-    code: QueryCode,
+    origin: Origin,
 }
 
 impl<'a> Search<'a> {
     fn new(searcher: &'a Searcher, query: &'a [f32]) -> Result<Self> {
-        let scorer = Scorer::new(searcher.settings.metric, query, searcher.settings.dimension)?;
-        Ok(Self { searcher, scorer, code: QueryCode::new(&searcher.codes, query) })
+        let Searcher { settings, frame, .. } = searcher;
+        let scorer = Scorer::new(settings.metric, query, settings.dimension)?;
+        Ok(Self { searcher, scorer, origin: Origin::of_point(frame, &frame.point(query)) })
     }
 
     fn ruler(&self) -> Ruler<'_> {
-        Ruler::from_query(&self.searcher.codes, &self.code)
+        Ruler::coarse(self.searcher.settings.metric, &self.searcher.codes, &self.origin)
     }
 
-    fn walk<R>(&self, beam: usize, found: impl FnOnce(&[Near]) -> R) -> R {
+    /// Walks with a ruler that is fine enough to order the `k` nearest.
+    fn walk<R>(&self, beam: usize, k: usize, then: impl FnOnce(&[Near], Ruler<'_>) -> R) -> R {
         let (base, upper) = self.searcher.graph.layers().split_first().expect("checked on open");
         let ruler = self.ruler();
         Walk::with(|walk| {
             let entry = walk.descend(upper.iter().rev(), &ruler, |_| {});
-            // Node 0 leads to every node, so the beam always fills.
-            found(walk.search(base, &ruler, &[entry, 0], beam))
+            // Node 0 leads to every node, so the beam always fills. The very nearest may be the
+            // query itself, whose distance says nothing about the ruler.
+            let (found, ruler) = walk.focus(base, ruler, &[entry, 0], beam, k.max(10));
+            then(found, ruler)
         })
-    }
-
-    /// Scores those of `found` that may enter `ranking`, as the first `sure` of them will.
-    fn rescore(&self, found: &[Near], sure: usize, ranking: &mut impl Ranking) -> Result<()> {
-        for near in found.iter().take(sure) {
-            simd::prefetch_all(self.searcher.embedding(near.node())?.bytes());
-        }
-        let (ruler, mut buffer) = (self.ruler(), Vec::new());
-        for &near in found {
-            if ruler.best_score(near, Certainty::Likely) >= ranking.floor() {
-                self.offer(near.node(), &mut buffer, ranking)?;
-            }
-        }
-        Ok(())
     }
 
     /// Measures every code, and scores the nodes that the codes cannot rule out.
     fn scan(&self, ranking: &mut impl Ranking) -> Result<()> {
-        const STRETCH: usize = 4096;
+        const STRETCH: usize = 1024;
         let ruler = self.ruler();
-        let (mut nodes, mut found, mut buffer) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut nodes, mut found) = (Vec::new(), Vec::new());
         for start in (0..ruler.nodes()).step_by(STRETCH) {
             nodes.clear();
             nodes.extend(start as u32..ruler.nodes().min(start + STRETCH) as u32);
-            let floor = ranking.floor();
-            ruler.measure(&nodes, |near| {
-                if ruler.best_score(near, Certainty::Always) >= floor {
-                    found.push(near);
-                }
-            });
-            // Nearest first, which raises the floor for the rest.
-            found.sort_unstable();
-            for near in found.drain(..) {
-                if ruler.best_score(near, Certainty::Always) >= ranking.floor() {
-                    self.offer(near.node(), &mut buffer, ranking)?;
-                }
+            found.clear();
+            ruler.measure(&nodes, |near| found.push(near));
+            self.sift(&found, ruler, Certainty::Always, ranking)?;
+        }
+        Ok(())
+    }
+
+    /// Scores those of `found` that neither `ruler`, which measured them, nor a finer one rules out.
+    fn sift(
+        &self,
+        found: &[Near],
+        ruler: Ruler<'_>,
+        certainty: Certainty,
+        ranking: &mut impl Ranking,
+    ) -> Result<()> {
+        let reach = |ranking: &dyn Ranking| self.searcher.frame.reach(ranking.floor());
+        let mut doubtful: Vec<Near> =
+            found.iter().copied().filter(ruler.may_reach(reach(ranking), certainty)).collect();
+        // Nearest first, which raises the floor for the rest.
+        let finer = ruler.finer();
+        match finer {
+            Some(finer) => doubtful = finer.sorted(doubtful.iter().map(|near| near.node())),
+            None => doubtful.sort_unstable(),
+        }
+        let mut buffer = Vec::new();
+        for near in doubtful {
+            if finer.unwrap_or(ruler).may_reach(reach(ranking), certainty)(&near) {
+                self.score(near.node(), &mut buffer, ranking)?;
             }
         }
         Ok(())
     }
 
-    fn offer(&self, node: u32, buffer: &mut Vec<f32>, ranking: &mut impl Ranking) -> Result<()> {
+    fn score_all(&self, found: &[Near], ranking: &mut impl Ranking) -> Result<()> {
+        // Each pass overlaps its waits for memory.
+        let embeddings = found.iter().map(|near| self.searcher.embedding(near.node()));
+        let embeddings: Vec<_> = embeddings.collect::<Result<_>>()?;
+        let mut buffer = Vec::new();
+        for (i, near) in found.iter().enumerate() {
+            embeddings.get(i + 1).inspect(|next| simd::prefetch_all(next.bytes()));
+            self.score(near.node(), &mut buffer, ranking)?;
+        }
+        Ok(())
+    }
+
+    fn score(&self, node: u32, buffer: &mut Vec<f32>, ranking: &mut impl Ranking) -> Result<()> {
         ranking.offer(self.scorer.score(self.searcher.embedding(node)?.widen(buffer)), node);
         Ok(())
     }

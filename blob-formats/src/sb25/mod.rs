@@ -81,7 +81,7 @@ impl Sb25 {
         let (documents, terms) = (header.documents.get(), header.terms.get());
         FORMAT.check(header.step().is_finite() && header.step() > 0.0, "k1")?;
         FORMAT.check(documents < END, "document count")?;
-        let fields = sections.rows::<Field>(b"FLDS", None)?;
+        let fields = sections.rows::<Field>(b"FLDS", 0, None)?;
         FORMAT.check(fields.len() <= MAX_FIELDS, "field count")?;
         let table = |tag, length| {
             sections.decode(tag, 0, |bytes| Table::open(bytes).filter(|t| t.len() == length))
@@ -94,7 +94,7 @@ impl Sb25 {
             first_postings: sections.packed(b"FRST", 0, Some(u64::from(terms) + 1))?,
             list_offsets: sections.packed(b"OFFS", 0, Some(u64::from(terms) + 1))?,
             lists: sections.decode(b"LIST", 0, Some)?,
-            scores: sections.rows(b"SCOR", Some(header.postings.get()))?,
+            scores: sections.rows(b"SCOR", 0, Some(header.postings.get()))?,
             fields,
             header,
             sections,

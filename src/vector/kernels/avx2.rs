@@ -3,23 +3,42 @@
 use std::arch::x86_64::*;
 
 use bytemuck::cast;
+use half::f16;
+use pilesearch_formats::codes::Block;
 
 use super::Lanes;
 
 #[target_feature(enable = "avx2")]
-pub fn dots(query: &[Lanes], codes: [&[Lanes]; 4]) -> [i32; 4] {
-    let codes = codes.map(|code| &code[..query.len()]);
+pub fn dots<const BITS: i32, const ROWS: usize>(query: &[Lanes], codes: [&[Block]; 4]) -> [i32; 4] {
+    let (query, _) = query.as_chunks::<ROWS>();
+    assert!(codes[0].len() == query.len() && codes[1].len() == query.len());
+    assert!(codes[2].len() == query.len() && codes[3].len() == query.len());
+    let mask = _mm256_set1_epi8((1 << BITS) - 1);
     let mut sums = [_mm256_setzero_si256(); 4];
-    for (i, &lanes) in query.iter().enumerate() {
-        // The byte multiply takes one unsigned factor, so the query's signs move to the code. Two
-        // products of ±127 fit in the 16 bits that it sums them to.
-        let (signs, sizes) = (cast(lanes), _mm256_abs_epi8(cast(lanes)));
-        for (sum, code) in sums.iter_mut().zip(codes) {
-            let pairs = _mm256_maddubs_epi16(sizes, _mm256_sign_epi8(cast(code[i]), signs));
-            *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+    for (i, rows) in query.iter().enumerate() {
+        for code in 0..4 {
+            let mut block: __m256i = cast(codes[code][i]);
+            let mut pairs = _mm256_setzero_si256();
+            for &lanes in rows {
+                let products = _mm256_maddubs_epi16(_mm256_and_si256(block, mask), cast(lanes));
+                pairs = _mm256_add_epi16(pairs, products);
+                block = _mm256_srli_epi16::<BITS>(block);
+            }
+            sums[code] =
+                _mm256_add_epi32(sums[code], _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
         }
     }
     let [a, b, c, d] = sums;
     let halves = _mm256_hadd_epi32(_mm256_hadd_epi32(a, b), _mm256_hadd_epi32(c, d));
     cast(_mm_add_epi32(_mm256_castsi256_si128(halves), _mm256_extracti128_si256::<1>(halves)))
+}
+
+/// Converts whole groups of eight, and returns how many elements that was.
+#[target_feature(enable = "avx2,f16c")]
+pub fn widen(halves: &[f16], out: &mut [f32]) -> usize {
+    let (groups, _) = halves.as_chunks::<8>();
+    for (&group, out) in groups.iter().zip(out.as_chunks_mut::<8>().0) {
+        *out = cast(_mm256_cvtph_ps(cast(group)));
+    }
+    groups.len() * 8
 }

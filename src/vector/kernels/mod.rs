@@ -1,38 +1,65 @@
-//! The integer dot products that steer a walk, for each set of instructions.
+//! The inner loops of vector search, for each set of instructions.
 //!
-//! Integer sums are exact, so every kernel gives the same result.
+//! Integer sums and widening are exact, so every kernel gives the same result.
+#![allow(unsafe_code)]
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "aarch64")]
 mod neon;
+mod portable;
 
-use pilesearch_formats::codes::LANES;
+use half::f16;
+use half::slice::HalfFloatSliceExt;
+use pilesearch_formats::codes::{Block, LANES};
 
 use crate::simd::{Instructions, Level};
 
-/// A stretch of a code. Its elements lie within ±127.
+/// A stretch of a query's code.
 pub(super) type Lanes = [i8; LANES];
 
-/// The dot products of `query` with four codes of its length. Taking several at once shares the
-/// loads of the query and the final sums.
-#[inline]
-#[allow(unsafe_code)]
-pub(super) fn dots(level: Level, query: &[Lanes], codes: [&[Lanes]; 4]) -> [i32; 4] {
-    match level.instructions() {
-        Instructions::Portable => codes.map(|code| portable_dot(query, code)),
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: the level proves that the CPU has AVX2.
-        Instructions::Avx2 => unsafe { avx2::dots(query, codes) },
-        #[cfg(target_arch = "aarch64")]
-        // SAFETY: the level proves that the CPU has NEON.
-        Instructions::Neon => unsafe { neon::dots(query, codes) },
+/// The dot products of a query with four codes. Taking several at once shares the loads of the
+/// query and the final sums.
+#[derive(Clone, Copy)]
+pub(super) struct Dots(unsafe fn(&[Lanes], [&[Block]; 4]) -> [i32; 4]);
+
+impl Dots {
+    #[inline(always)]
+    pub fn run(self, query: &[Lanes], codes: [&[Block]; 4]) -> [i32; 4] {
+        // SAFETY: `dots` chose the function by a level, which proves that the CPU can run it.
+        unsafe { (self.0)(query, codes) }
     }
 }
 
-fn portable_dot(a: &[Lanes], b: &[Lanes]) -> i32 {
-    let pairs = a.as_flattened().iter().zip(b.as_flattened());
-    pairs.fold(0, |sum, (&a, &b)| sum.wrapping_add(i32::from(a) * i32::from(b)))
+/// The kernel for codes of 1, 2 or 4 bits.
+pub(super) fn dots(level: Level, bits: u8) -> Dots {
+    macro_rules! of {
+        ($module:ident) => {
+            match bits {
+                1 => Dots($module::dots::<1, 8>),
+                2 => Dots($module::dots::<2, 4>),
+                _ => Dots($module::dots::<4, 2>),
+            }
+        };
+    }
+    match level.instructions() {
+        Instructions::Portable => of!(portable),
+        #[cfg(target_arch = "x86_64")]
+        Instructions::Avx2 => of!(avx2),
+        #[cfg(target_arch = "aarch64")]
+        Instructions::Neon => of!(neon),
+    }
+}
+
+/// Converts `halves` into `out`, which is as long.
+pub(super) fn widen(level: Level, halves: &[f16], out: &mut [f32]) {
+    let done = match level.instructions() {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: the level proves that the CPU has AVX2 and F16C.
+        Instructions::Avx2 => unsafe { avx2::widen(halves, out) },
+        _ => 0,
+    };
+    halves[done..].convert_to_f32_slice(&mut out[done..]);
 }
 
 #[cfg(test)]
@@ -41,30 +68,41 @@ mod tests {
 
     use super::*;
 
-    fn codes() -> impl Strategy<Value = [Vec<Lanes>; 5]> {
-        let element = prop_oneof![-127..=127i8, Just(127), Just(-127)];
-        let lanes = prop::array::uniform32(element);
-        (1..20usize).prop_flat_map(move |length| {
-            prop::array::uniform5(prop::collection::vec(lanes.clone(), length))
-        })
-    }
-
     proptest! {
         #[test]
-        fn every_kernel_agrees_with_the_portable_one([query, a, b, c, d] in codes()) {
-            let codes = [&a[..], &b, &c, &d];
+        fn every_kernel_gives_the_plain_dot_product(
+            seed: u64,
+            bits in prop::sample::select(&[1u8, 2, 4][..]),
+            blocks in 1..12usize,
+            is_extreme: bool,
+        ) {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let mut draw = |extreme: u8| [0; LANES].map(|_| if is_extreme { extreme } else { rng.u8(..) });
+            let per_byte = 8 / usize::from(bits);
+            let query: Vec<Lanes> = (0..blocks * per_byte).map(|_| draw(128).map(|y| y as i8)).collect();
+            let codes: [Vec<Block>; 4] = [0; 4].map(|_| (0..blocks).map(|_| draw(255)).collect());
+            let plain = |code: &Vec<Block>| -> i32 {
+                let level = |row: usize, j: usize| {
+                    code[row / per_byte][j] >> (row % per_byte * usize::from(bits)) & ((1 << bits) - 1)
+                };
+                (0..query.len() * LANES)
+                    .map(|i| i32::from(query[i / LANES][i % LANES]) * i32::from(level(i / LANES, i % LANES)))
+                    .sum()
+            };
             for level in Level::available() {
-                prop_assert_eq!(dots(level, &query, codes), codes.map(|code| portable_dot(&query, code)));
+                let found = dots(level, bits).run(&query, codes.each_ref().map(Vec::as_slice));
+                prop_assert_eq!(found, codes.each_ref().map(plain));
             }
         }
     }
 
     #[test]
-    fn the_largest_sums_do_not_saturate() {
-        let (high, low) = (vec![[127; LANES]; 512], vec![[-127; LANES]; 512]);
-        let most = 127 * 127 * 16_384;
+    fn every_kernel_widens_every_half_exactly() {
+        let halves: Vec<f16> = (1..=u16::MAX).map(f16::from_bits).filter(|x| !x.is_nan()).collect();
         for level in Level::available() {
-            assert_eq!(dots(level, &low, [&low, &high, &low, &high]), [most, -most, most, -most]);
+            let mut out = vec![0.0; halves.len()];
+            widen(level, &halves, &mut out);
+            assert!(halves.iter().zip(out).all(|(x, y)| x.to_f32_const().to_bits() == y.to_bits()));
         }
     }
 }

@@ -3,21 +3,28 @@
 use std::arch::aarch64::*;
 
 use bytemuck::cast;
+use pilesearch_formats::codes::Block;
 
 use super::Lanes;
 
 #[target_feature(enable = "neon")]
-pub fn dots(query: &[Lanes], codes: [&[Lanes]; 4]) -> [i32; 4] {
-    let codes = codes.map(|code| &code[..query.len()]);
+pub fn dots<const BITS: i32, const ROWS: usize>(query: &[Lanes], codes: [&[Block]; 4]) -> [i32; 4] {
+    let mask = vdupq_n_u8((1 << BITS) - 1);
     let mut sums = [vdupq_n_s32(0); 4];
-    for (i, &lanes) in query.iter().enumerate() {
-        let halves: [int8x16_t; 2] = cast(lanes);
+    for (i, rows) in query.as_chunks::<ROWS>().0.iter().enumerate() {
         for (sum, code) in sums.iter_mut().zip(codes) {
-            for (a, b) in halves.into_iter().zip(cast::<_, [int8x16_t; 2]>(code[i])) {
-                // Two products of ±127 fit in 16 bits.
-                let pairs = vmlal_high_s8(vmull_s8(vget_low_s8(a), vget_low_s8(b)), a, b);
-                *sum = vpadalq_s16(*sum, pairs);
+            let mut block: [uint8x16_t; 2] = cast(code[i]);
+            // Lanes of 16 bits hold a block's products.
+            let mut products = vdupq_n_s16(0);
+            for &lanes in rows {
+                for (half, a) in block.iter_mut().zip(cast::<_, [int8x16_t; 2]>(lanes)) {
+                    let b = vreinterpretq_s8_u8(vandq_u8(*half, mask));
+                    products =
+                        vmlal_high_s8(vmlal_s8(products, vget_low_s8(a), vget_low_s8(b)), a, b);
+                    *half = vshrq_n_u8::<BITS>(*half);
+                }
             }
+            *sum = vpadalq_s16(*sum, products);
         }
     }
     let [a, b, c, d] = sums;

@@ -1,0 +1,90 @@
+//! From embeddings to points, and from scores to distances between points.
+
+use pilesearch_formats::codes::{Codes, Header};
+use rayon::prelude::*;
+
+use super::rotation::Rotation;
+use crate::vector::metric::dot;
+use crate::{AnyEmbedding, Metric};
+
+/// The mean is taken over this many nodes. They are in hash order, so that is a fair sample.
+const CENTRE_SAMPLE: usize = 16_384;
+
+/// Scales, centres and rotates. Taking off the mean spends a code's bits on what tells embeddings
+/// apart, not on what they share.
+pub(in crate::vector) struct Frame {
+    pub metric: Metric,
+    pub scale: f64,
+    pub centre: Vec<f32>,
+    rotation: Rotation,
+}
+
+impl Frame {
+    pub fn of(metric: Metric, codes: &Codes) -> Self {
+        let centre = codes.centre().iter().map(|x| x.get()).collect();
+        let header = codes.header();
+        Self {
+            metric,
+            scale: header.scale.get(),
+            centre,
+            rotation: Rotation::new(header.elements()),
+        }
+    }
+
+    /// The frame that suits `embeddings`.
+    pub(super) fn fit(metric: Metric, header: &Header, embeddings: &[AnyEmbedding]) -> Self {
+        let centre = vec![0.0; header.dimension.get() as usize];
+        let mut frame =
+            Self { metric, scale: 1.0, centre, rotation: Rotation::new(header.elements()) };
+        if metric != Metric::Cosine {
+            let squared_lengths = embeddings.par_iter().map_init(Vec::new, |buffer, embedding| {
+                let vector = embedding.widen(buffer);
+                dot(vector, vector)
+            });
+            let (_, exponent) = libm::frexp(squared_lengths.reduce(|| 0.0, f64::max).sqrt());
+            frame.scale = libm::ldexp(1.0, -exponent);
+        }
+        if metric != Metric::Dot {
+            let sample = &embeddings[..embeddings.len().min(CENTRE_SAMPLE)];
+            let (mut sums, mut buffer) = (vec![0.0; frame.centre.len()], Vec::new());
+            for embedding in sample {
+                let scaled = frame.scaled(embedding.widen(&mut buffer));
+                sums.iter_mut().zip(scaled).for_each(|(sum, x)| *sum += x);
+            }
+            frame.centre =
+                sums.iter().map(|sum| (sum / sample.len().max(1) as f64) as f32).collect();
+        }
+        frame
+    }
+
+    fn scaled<'a>(&self, vector: &'a [f32]) -> impl Iterator<Item = f64> + use<'a> {
+        let is_cosine = self.metric == Metric::Cosine;
+        let scale = if is_cosine { 1.0 / dot(vector, vector).sqrt() } else { self.scale };
+        vector.iter().map(move |&x| f64::from(x) * scale)
+    }
+
+    pub fn point(&self, vector: &[f32]) -> Vec<f32> {
+        let mut point = Vec::with_capacity(self.rotation.elements());
+        point
+            .extend(self.scaled(vector).zip(&self.centre).map(|(x, &c)| (x - f64::from(c)) as f32));
+        point.resize(self.rotation.elements(), 0.0);
+        self.rotation.apply(&mut point);
+        point
+    }
+
+    /// A point's own share of its distances. They are `bias + bias - 2 × dot product`.
+    pub(super) fn bias(&self, squared_length: f64) -> f32 {
+        if self.metric == Metric::Dot { 0.0 } else { squared_length as f32 }
+    }
+
+    /// The largest distance at which a pair can have `score`, given that scores are rounded.
+    pub fn reach(&self, score: f32) -> f32 {
+        let score = f64::from(score.next_down());
+        let distance = match self.metric {
+            Metric::Cosine => 2.0 - 2.0 * score,
+            Metric::L2 => (score.min(0.0) * self.scale).powi(2),
+            Metric::Dot => -2.0 * score * self.scale * self.scale,
+        };
+        (distance as f32).next_up()
+    }
+}
