@@ -99,6 +99,16 @@ pub enum Error {
     #[error("the vector is all zeros, so it has no direction to compare by cosine")]
     ZeroVector,
 
+    /// A query has a variable whose values no constraint can list.
+    #[error(
+        "nothing in the query can bind the variable `{variable}`; add a constraint that lists its values"
+    )]
+    Unbound { variable: &'static str },
+
+    /// A query met a stored value that is not of its variable's type.
+    #[error("the variable `{variable}` has the type {expected}, but met the value {value}")]
+    WrongType { variable: &'static str, expected: &'static str, value: Value },
+
     /// A user's file cannot be read.
     #[cfg(feature = "input")]
     #[error(transparent)]

@@ -7,9 +7,11 @@
 //!   [`CollectionBuilder`] and searched with a [`Search`].
 //! - **The low level** stands alone: [`BM25Builder`] for any keys and terms, [`HNSWBuilder`] for
 //!   embeddings, and any [`Blob`] in a [`Pile`] or a [`MemoryStore`].
+//! - **[Queries](query)** join either with your own facts: [`find!`].
 
 #[cfg(feature = "input")]
 pub mod input;
+pub mod query;
 
 mod bm25;
 mod collection;
@@ -43,14 +45,20 @@ pub use crate::vector::{
 
 /// What most programs use, traits included.
 pub mod prelude {
+    pub use crate::query::{Attribute, Id, Trible, TribleSet};
     pub use crate::{
         Analyser, BM25Builder, BM25Index, Blob, BlobSink, BlobSource, Bytes, Collection,
         CollectionBuilder, Document, Effort, Embedding, FlatIndex, HNSWBuilder, HNSWIndex,
         HNSWSettings, Handle, MemoryStore, Metric, Move, Pile, Schema, Search, Snapshot, Value,
         hash_tokens,
     };
+    pub use crate::{and, attributes, entity, exists, filter, find, not, or, pattern, temp};
 }
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/queries.md")]
+struct QueryGuide;

@@ -8,6 +8,7 @@
 
 pub mod codes;
 pub mod documents;
+pub mod facts;
 pub mod manifest;
 pub mod node_map;
 pub mod packed;

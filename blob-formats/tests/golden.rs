@@ -5,6 +5,7 @@ use std::path::Path;
 use anybytes::Bytes;
 use pilesearch_formats::codes::{self, Accuracy, Codes, Factors, Plane};
 use pilesearch_formats::documents::{Directory, Page};
+use pilesearch_formats::facts::Facts;
 use pilesearch_formats::manifest::{Manifest, Part};
 use pilesearch_formats::node_map::NodeMap;
 use pilesearch_formats::pile::{self, Commit, Record, RecordKind};
@@ -112,6 +113,16 @@ fn sdoc_and_spag() {
     let view = Directory::open(golden("v1.sdoc", Directory::encode(&pages))).unwrap();
     assert_eq!(view.locate(6), Ok((Hash::of(&page), 1)));
     assert!(view.locate(7).is_err());
+}
+
+#[test]
+fn strb() {
+    let facts =
+        [["a", "likes", "b"], ["a", "likes", "c"], ["b", "is", "b"]].map(|f| f.map(Value::from));
+    let view = Facts::open(golden("v1.strb", Facts::encode(&facts))).unwrap();
+    assert!(view.len() == 3 && view.iter().all(|fact| facts.contains(&fact)));
+    let [likes, c] = ["likes", "c"].map(|value| view.number(&value.into()).unwrap());
+    assert_eq!(view.value(view.trie(2, 1).thirds(c, likes)[0].get()), Value::from("a"));
 }
 
 #[test]

@@ -6,6 +6,7 @@ use pilesearch::Hash;
 use pilesearch::prelude::*;
 use pilesearch_formats::codes::{self, Codes};
 use pilesearch_formats::documents::{self, Directory, Page};
+use pilesearch_formats::facts::{self, Facts};
 use pilesearch_formats::manifest::{self, Manifest};
 use pilesearch_formats::node_map::{self, NodeMap};
 use pilesearch_formats::sb25::{self, Sb25};
@@ -58,6 +59,7 @@ const DECODERS: &[(Format, Decoder)] = &[
     (documents::DIRECTORY_FORMAT, directory),
     (documents::PAGE_FORMAT, page),
     (manifest::FORMAT, manifest),
+    (facts::FORMAT, facts),
 ];
 
 fn decoder(bytes: &[u8]) -> Option<&'static (Format, Decoder)> {
@@ -155,6 +157,14 @@ fn codes(bytes: Bytes, _: &Detail, report: &mut Report) -> Result<()> {
     let codes = Codes::open(bytes)?;
     report.fact("nodes", codes.header().nodes.get());
     report.fact("dimension", codes.header().dimension.get());
+    Ok(())
+}
+
+fn facts(bytes: Bytes, _: &Detail, report: &mut Report) -> Result<()> {
+    let facts = Facts::open(bytes)?;
+    report.fact("facts", facts.len());
+    report.fact("entities", facts.trie(0, 1).firsts().len());
+    report.fact("attributes", facts.trie(1, 0).firsts().len());
     Ok(())
 }
 

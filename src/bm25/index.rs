@@ -4,9 +4,9 @@ use anybytes::Bytes;
 use pilesearch_formats::Value;
 use pilesearch_formats::sb25::Sb25;
 
-use super::max_score;
 use super::weights::{self, Scale, WeightedTerm};
-use crate::top_k::TopK;
+use super::{Scorer, max_score};
+use crate::top_k::{Ordered, TopK};
 use crate::{Blob, Result};
 
 /// A view of an SB25 blob: BM25 scores for documents named by 32-byte keys.
@@ -101,6 +101,11 @@ impl BM25Index {
         let mut best = TopK::new(k, 1);
         (0..).zip(totals).for_each(|(document, points)| best.offer(points, document));
         Ok(best.into_ranked().map(|(document, points)| self.hit(document, points)).collect())
+    }
+
+    pub(crate) fn scorer(&self, terms: &[Value], floor: f32) -> Result<Scorer<'_>> {
+        let least = self.scale().least_points(Ordered::floor(floor)?.0);
+        Ok(Scorer { terms: self.weigh(terms)?, documents: self.len() as u32, least, listed: None })
     }
 
     pub(crate) fn view(&self) -> &Sb25 {

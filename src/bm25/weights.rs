@@ -48,6 +48,17 @@ impl Scale {
         Self(step / ONE)
     }
 
+    /// The fewest points, and at least 1, whose score reaches `floor`.
+    pub fn least_points(self, floor: f32) -> u64 {
+        let (mut low, mut high) = (1, u64::MAX);
+        while low < high {
+            let middle = low.midpoint(high);
+            (low, high) =
+                if self.score(middle) >= floor { (low, middle) } else { (middle + 1, high) };
+        }
+        low
+    }
+
     pub fn score(self, points: u64) -> f32 {
         (points as f64 * self.0) as f32
     }

@@ -1,9 +1,10 @@
 use std::collections::BTreeMap;
 
 use super::metric::Scorer;
-use super::{AnyEmbedding, Element, Embedding, Metric};
+use super::neighbours::typed;
+use super::{AnyEmbedding, Element, Embedding, Metric, Neighbours};
 use crate::top_k::{Ordered, TopK};
-use crate::{Blob, BlobSource, Handle, Result};
+use crate::{Blob, BlobSource, Error, Handle, Hash, Result};
 
 /// Exact search that scores every embedding: the twin of [`AttachedHNSW`](crate::AttachedHNSW),
 /// with nothing to build.
@@ -49,25 +50,50 @@ impl<T: Element> FlatIndex<T> {
 
     /// The `k` embeddings nearest to `query`, best first. Ties go to the lower handle.
     pub fn top_k(&self, query: &[f32], k: usize) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
-        self.rank(query, TopK::new(k, Ordered(f32::NEG_INFINITY)))
+        Neighbours::top_k(self, query, k).map(typed)
     }
 
     /// The embeddings whose score with `query` is at least `floor`, best first.
     pub fn above(&self, query: &[f32], floor: f32) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
-        self.rank(query, TopK::new(usize::MAX, Ordered::floor(floor)?))
+        Neighbours::above(self, query, floor).map(typed)
     }
 
-    fn rank(
-        &self,
-        query: &[f32],
-        mut best: TopK<Ordered>,
-    ) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
+    fn rank(&self, query: &[f32], mut best: TopK<Ordered>) -> Result<Vec<(Hash, f32)>> {
         let scorer = Scorer::new(self.metric, query, self.dimension)?;
         let mut buffer = Vec::new();
         for (place, embedding) in (0..).zip(self.embeddings.values()) {
             best.offer(Ordered(scorer.score(embedding.widen(&mut buffer))), place);
         }
         let handles: Vec<_> = self.embeddings.keys().collect();
-        Ok(best.into_ranked().map(|(place, score)| (*handles[place as usize], score.0)).collect())
+        Ok(best
+            .into_ranked()
+            .map(|(place, score)| (handles[place as usize].hash(), score.0))
+            .collect())
+    }
+}
+
+impl<T: Element> Neighbours for FlatIndex<T> {
+    fn space(&self) -> (Metric, usize) {
+        (self.metric, self.dimension)
+    }
+
+    fn fetch(&self, hash: Hash) -> Result<AnyEmbedding> {
+        self.member(hash)?.cloned().ok_or(Error::MissingBlob { hash })
+    }
+
+    fn member(&self, hash: Hash) -> Result<Option<&AnyEmbedding>> {
+        Ok(self.embeddings.get(&Handle::from_hash(hash)))
+    }
+
+    fn top_k(&self, query: &[f32], k: usize) -> Result<Vec<(Hash, f32)>> {
+        self.rank(query, TopK::new(k, Ordered(f32::NEG_INFINITY)))
+    }
+
+    fn above(&self, query: &[f32], floor: f32) -> Result<Vec<(Hash, f32)>> {
+        self.rank(query, TopK::new(usize::MAX, Ordered::floor(floor)?))
+    }
+
+    fn cost_above(&self, _: &[f32], _: f32) -> Result<usize> {
+        Ok(self.embeddings.len())
     }
 }

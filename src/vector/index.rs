@@ -7,10 +7,13 @@ use std::sync::Arc;
 use anybytes::Bytes;
 use pilesearch_formats::sh25::Sh25;
 
+use super::neighbours::typed;
 use super::searcher::settings_of;
-use super::{Effort, Element, Embedding, HNSWSettings, Searcher, connect};
+use super::{
+    AnyEmbedding, Effort, Element, Embedding, HNSWSettings, Metric, Neighbours, Searcher, connect,
+};
 use crate::top_k::{Ordered, TopK};
-use crate::{Blob, BlobSource, Handle, Result};
+use crate::{Blob, BlobSource, Handle, Hash, Result};
 
 /// A view of an SH25 blob: a graph whose nodes are handles of embeddings. To search it,
 /// [`attach`](Self::attach) it to the store that has them.
@@ -114,21 +117,52 @@ impl<T: Element> AttachedHNSW<T> {
 
     /// The `k` embeddings nearest to `query`, or all if there are fewer.
     pub fn top_k(&self, query: &[f32], k: usize) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
+        Neighbours::top_k(self, query, k).map(typed)
+    }
+
+    /// The embeddings whose score with `query` is at least `floor`, however many there are.
+    pub fn above(&self, query: &[f32], floor: f32) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
+        Neighbours::above(self, query, floor).map(typed)
+    }
+
+    fn hits(&self, best: TopK<Ordered>) -> Vec<(Hash, f32)> {
+        best.into_ranked().map(|(node, score)| (self.searcher.handle(node), score.0)).collect()
+    }
+}
+
+impl<T: Element> Neighbours for AttachedHNSW<T> {
+    fn space(&self) -> (Metric, usize) {
+        (self.searcher.settings().metric, self.searcher.settings().dimension)
+    }
+
+    fn fetch(&self, hash: Hash) -> Result<AnyEmbedding> {
+        match self.searcher.node(hash) {
+            Some(node) => self.searcher.embedding(node).cloned(),
+            None => self.searcher.load(hash),
+        }
+    }
+
+    fn member(&self, hash: Hash) -> Result<Option<&AnyEmbedding>> {
+        match self.searcher.node(hash) {
+            Some(node) => self.searcher.embedding(node).map(Some),
+            None => self.searcher.load(hash).map(|_| None),
+        }
+    }
+
+    fn top_k(&self, query: &[f32], k: usize) -> Result<Vec<(Hash, f32)>> {
         let mut best = TopK::new(k, Ordered(f32::NEG_INFINITY));
         self.searcher.nearest(query, k, self.effort, &mut best)?;
         Ok(self.hits(best))
     }
 
-    /// The embeddings whose score with `query` is at least `floor`, however many there are.
-    pub fn above(&self, query: &[f32], floor: f32) -> Result<Vec<(Handle<Embedding<T>>, f32)>> {
+    fn above(&self, query: &[f32], floor: f32) -> Result<Vec<(Hash, f32)>> {
         let mut best = TopK::new(usize::MAX, Ordered::floor(floor)?);
         self.searcher.within(query, self.effort, &mut best)?;
         Ok(self.hits(best))
     }
 
-    fn hits(&self, best: TopK<Ordered>) -> Vec<(Handle<Embedding<T>>, f32)> {
-        let handle = |node| Handle::from_hash(self.searcher.handle(node));
-        best.into_ranked().map(|(node, score)| (handle(node), score.0)).collect()
+    fn cost_above(&self, query: &[f32], floor: f32) -> Result<usize> {
+        self.searcher.cost_within(query, Ordered::floor(floor)?.0)
     }
 }
 

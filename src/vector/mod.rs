@@ -10,6 +10,7 @@ mod flat;
 mod index;
 mod kernels;
 mod metric;
+mod neighbours;
 mod searcher;
 mod settings;
 
@@ -19,5 +20,7 @@ pub use self::embedding::{AnyEmbedding, Element, Embedding};
 pub use self::flat::FlatIndex;
 pub use self::index::{AttachedHNSW, GraphShape, HNSWIndex};
 pub use self::metric::Metric;
+pub(crate) use self::metric::Scorer;
+pub(crate) use self::neighbours::Neighbours;
 pub(crate) use self::searcher::{Ranking, Searcher};
 pub use self::settings::{Effort, HNSWSettings};

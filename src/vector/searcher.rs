@@ -95,6 +95,19 @@ impl Searcher {
         self.graph.handles()[node as usize]
     }
 
+    pub fn settings(&self) -> &HNSWSettings {
+        &self.settings
+    }
+
+    pub fn node(&self, hash: Hash) -> Option<u32> {
+        self.graph.handles().binary_search(&hash).ok().map(|node| node as u32)
+    }
+
+    /// Reads any embedding from the store.
+    pub fn load(&self, hash: Hash) -> Result<AnyEmbedding> {
+        AnyEmbedding::from_bytes(self.store.get_bytes(hash)?, self.settings.dimension)
+    }
+
     pub fn embedding(&self, node: u32) -> Result<&AnyEmbedding> {
         sh25::FORMAT.check((node as usize) < self.nodes(), "node number")?;
         let page = &force(&self.fetched, self.nodes().div_ceil(PAGE))[node as usize / PAGE];
@@ -102,8 +115,7 @@ impl Searcher {
         if let Some(embedding) = slot.get() {
             return Ok(embedding);
         }
-        let bytes = self.store.get_bytes(self.handle(node))?;
-        let embedding = AnyEmbedding::from_bytes(bytes, self.settings.dimension)?;
+        let embedding = self.load(self.handle(node))?;
         Ok(slot.get_or_init(|| embedding))
     }
 
@@ -144,6 +156,20 @@ impl Searcher {
             beam = self.unless_scan_is_faster(2 * width);
         }
         search.scan(ranking)
+    }
+
+    /// About how many embeddings could be scored for the cost of [`within`](Self::within). The
+    /// first nodes are a random sample, so their codes tell what share will reach `floor`.
+    pub fn cost_within(&self, query: &[f32], floor: f32) -> Result<usize> {
+        const SAMPLE: usize = 128;
+        const WALK: usize = 128;
+        let sample: Vec<u32> = (0..self.nodes().min(SAMPLE) as u32).collect();
+        let (reach, mut near_enough) = (self.frame.reach(floor), 0);
+        let search = Search::new(self, query)?;
+        search
+            .ruler()
+            .measure(&sample, |near| near_enough += usize::from(near.distance() <= reach));
+        Ok(WALK + self.nodes().div_ceil(SAMPLE) * near_enough)
     }
 
     /// The width of the beam, or `None` for a scan.

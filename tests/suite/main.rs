@@ -7,6 +7,7 @@ mod collection;
 mod command;
 mod graph;
 mod pile;
+mod query;
 #[cfg(feature = "input")]
 mod real_data;
 mod samples;

@@ -1,7 +1,7 @@
 //! Quality on real data. These tests are ignored by default: they need the folder that
 //! `PILESEARCH_DATA` names, which `bench/datasets` fills, and a release build.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
 use pilesearch::input::{Corpus, Vectors, read_queries};
@@ -123,4 +123,44 @@ fn wordnet_vectors_are_all_reachable_and_found() {
             query_vectors("wordnet").into_iter().map(|query| Search::new().vector(query));
         at_least(&format!("wordnet, recall@{k}"), recall(&collection, searches, k), 0.98);
     }
+}
+
+attributes! {
+    hypernym: Id;
+}
+
+#[test]
+#[ignore = "needs PILESEARCH_DATA"]
+fn kinds_of_dog_that_match_hunting_are_those_of_a_plain_scan() {
+    const DOG: &str = "n02084071";
+    let rows = rows("wordnet");
+    let (mut facts, mut text) = (TribleSet::new(), BM25Builder::new());
+    let (mut parents, mut hunting) = (HashMap::new(), Vec::new());
+    for row in &rows {
+        let (name, gloss) = (row["_id"].as_str().unwrap(), row["text"].as_str().unwrap());
+        let above = row["hypernym"].as_array().unwrap().iter().map(|id| id.as_str().unwrap());
+        facts += entity! { Id::named(name) @ hypernym*: above.clone().map(Id::named) };
+        text.insert(Id::named(name), hash_tokens(gloss));
+        parents.insert(name, above.collect::<Vec<_>>());
+        if gloss
+            .split(|c: char| !c.is_alphanumeric())
+            .any(|word| word.eq_ignore_ascii_case("hunting"))
+        {
+            hunting.push(name);
+        }
+    }
+    fn is_dog(parents: &HashMap<&str, Vec<&str>>, name: &str) -> bool {
+        parents[name].iter().any(|&parent| parent == DOG || is_dog(parents, parent))
+    }
+    let scanned: BTreeSet<Id> =
+        hunting.into_iter().filter(|name| is_dog(&parents, name)).map(Id::named).collect();
+
+    let text = text.build().unwrap();
+    let found = find!((kind: Id), and!(
+        pattern!(&facts, [{ ?kind @ hypernym+: Id::named(DOG) }]),
+        text.matches_text(kind, "hunting", 0.0),
+    ));
+    println!("{} kinds of dog match \"hunting\"", scanned.len());
+    assert!(scanned.len() > 10);
+    assert_eq!(found.map(Result::unwrap).collect::<BTreeSet<_>>(), scanned);
 }

@@ -181,12 +181,12 @@ impl<'a> Blocks<'a> {
         loop {
             let first = (self.block * BLOCK) as u32;
             let scores = self.block_scores();
-            for slot in slot..scores.len() {
-                let document = self.documents[slot];
+            let postings = self.documents.iter().zip(scores).skip(slot);
+            for (index, (&document, score)) in (first + slot as u32..).zip(postings) {
                 if document >= end {
                     return;
                 }
-                visit(first + slot as u32, Posting { document, score: scores[slot].get() });
+                visit(index, Posting { document, score: score.get() });
             }
             if self.block + 1 >= self.skips.len() {
                 return;

@@ -1,0 +1,130 @@
+//! One fact with variables in it.
+
+use pilesearch_formats::facts::Facts;
+use zerocopy::little_endian::U32;
+
+use super::{Attribute, TribleSet};
+use crate::query::variable::Slot;
+use crate::query::{Binding, Constraint, Formula, Id, Term, VariableId};
+use crate::{Result, Value};
+
+/// The number of a value that is in no fact. Every trie is empty below it.
+pub(super) const ABSENT: u32 = u32::MAX;
+
+/// The numbers at the entity, attribute and value positions, as far as they are known.
+type Known = [Option<u32>; 3];
+
+impl TribleSet {
+    /// Holds if `entity` has `value` for the attribute `A`. [`pattern!`](crate::pattern) calls this.
+    pub fn has<A: Attribute>(
+        &self,
+        entity: impl Term<Id>,
+        value: impl Term<A::Value>,
+    ) -> Formula<'_> {
+        self.triple(entity, A::id(), value)
+    }
+
+    /// Like [`has`](Self::has), for an attribute that is a variable or is known only at run time.
+    pub fn triple<V>(
+        &self,
+        entity: impl Term<Id>,
+        attribute: impl Term<Id>,
+        value: impl Term<V>,
+    ) -> Formula<'_> {
+        let (facts, slots) =
+            (self.index(), [entity.into_slot(), attribute.into_slot(), value.into_slot()]);
+        let constants = slots.map(|slot| Some(number(facts, slot.value(&Binding::new())?)));
+        match slots.map(Slot::variable) {
+            [None, None, None] => Formula::constant(occurs(facts, constants)),
+            variables => Pattern { facts, constants, variables }.into(),
+        }
+    }
+}
+
+pub(super) fn number(facts: &Facts, value: &Value) -> u32 {
+    facts.number(value).unwrap_or(ABSENT)
+}
+
+/// What occurs at `position` together with what is known of the other two, ascending.
+#[inline]
+fn candidates(facts: &Facts, position: usize, known: Known) -> &[U32] {
+    // The attribute comes second, because an entity or a value has far fewer facts to search.
+    let [first, second] = [[2, 1], [0, 2], [0, 1]][position];
+    match (known[first], known[second]) {
+        (Some(a), Some(b)) => facts.trie(first, second).thirds(a, b),
+        (Some(a), None) => facts.trie(first, position).seconds(a),
+        (None, Some(b)) => facts.trie(second, position).seconds(b),
+        (None, None) => facts.trie(position, first).firsts(),
+    }
+}
+
+/// Whether any fact agrees with all that is known.
+#[inline]
+fn occurs(facts: &Facts, known: Known) -> bool {
+    match known {
+        [_, _, Some(value)] if known[0].is_some() => {
+            candidates(facts, 2, known).binary_search(&value.into()).is_ok()
+        }
+        [Some(_), _, _] => !candidates(facts, 2, known).is_empty(),
+        [None, _, _] => !candidates(facts, 0, known).is_empty(),
+    }
+}
+
+struct Pattern<'a> {
+    facts: &'a Facts,
+    constants: Known,
+    variables: [Option<VariableId>; 3],
+}
+
+impl Pattern<'_> {
+    #[inline]
+    fn known(&self, binding: &Binding) -> Known {
+        let bound = |i: usize| Some(number(self.facts, binding.get(self.variables[i]?)?));
+        [0, 1, 2].map(|i| self.constants[i].or_else(|| bound(i)))
+    }
+
+    #[inline]
+    fn positions(&self, variable: VariableId) -> impl Iterator<Item = usize> {
+        (0..3).filter(move |&i| self.variables[i] == Some(variable))
+    }
+
+    #[inline]
+    fn candidates(&self, variable: VariableId, binding: &Binding) -> &[U32] {
+        candidates(self.facts, self.positions(variable).next().unwrap_or(0), self.known(binding))
+    }
+}
+
+impl Constraint for Pattern<'_> {
+    fn variables(&self) -> Vec<VariableId> {
+        self.variables.into_iter().flatten().collect()
+    }
+
+    fn estimate(&self, variable: VariableId, binding: &Binding) -> usize {
+        self.candidates(variable, binding).len()
+    }
+
+    fn propose(&self, variable: VariableId, binding: &Binding, out: &mut Vec<Value>) -> Result<()> {
+        out.extend(self.candidates(variable, binding).iter().map(|n| self.facts.value(n.get())));
+        // Those suit the variable's first position. It may have another.
+        if self.positions(variable).count() > 1 {
+            self.confirm(variable, binding, out)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn confirm(
+        &self,
+        variable: VariableId,
+        binding: &Binding,
+        values: &mut Vec<Value>,
+    ) -> Result<()> {
+        let mut known = self.known(binding);
+        values.retain(|value| {
+            let number = number(self.facts, value);
+            self.positions(variable).for_each(|i| known[i] = Some(number));
+            occurs(self.facts, known)
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,44 @@
+//! Search as relations: facts, constraints, and the join that [`find!`](crate::find) runs.
+//!
+//! ```
+//! use pilesearch::prelude::*;
+//!
+//! attributes! { author: Id; }
+//! let [ada, bob, graphs, trees] = ["ada", "bob", "graphs", "trees"].map(Id::named);
+//! let facts = entity! { graphs @ author: ada } + entity! { trees @ author: bob };
+//!
+//! let mut builder = BM25Builder::new();
+//! builder.insert(graphs, hash_tokens("searching graphs"));
+//! builder.insert(trees, hash_tokens("searching trees"));
+//! let text = builder.build()?;
+//!
+//! let papers = find!((paper: Id), and!(
+//!     text.matches_text(paper, "searching", 0.0),
+//!     pattern!(&facts, [{ ?paper @ author: ada }]),
+//! ));
+//! assert_eq!(papers.collect::<Result<Vec<_>, _>>()?, [graphs]);
+//! # Ok::<(), pilesearch::Error>(())
+//! ```
+//!
+//! `docs/queries.md` is the guide.
+
+mod constraint;
+mod facts;
+mod formula;
+mod join;
+mod logic;
+mod macros;
+mod matches;
+mod rows;
+mod sets;
+mod similar;
+mod types;
+mod variable;
+
+pub use self::constraint::{Binding, Constraint};
+pub use self::facts::{Attribute, Trible, TribleSet};
+pub use self::formula::Formula;
+pub use self::rows::Rows;
+pub use self::similar::Probe;
+pub use self::types::{Id, ValueType};
+pub use self::variable::{Constant, Term, Variable, VariableId};
