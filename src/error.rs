@@ -83,6 +83,20 @@ pub enum Error {
     #[error("there is no vector space {name:?}; {}", choices("spaces", known))]
     UnknownSpace { name: String, known: Vec<String> },
 
+    /// A query or a filter cannot be parsed. `offset` counts bytes.
+    #[error("syntax error: {problem}\n{}", point_at(text, *offset))]
+    Syntax { text: String, offset: usize, problem: &'static str },
+
+    /// A phrase was asked of a collection that was built without positions.
+    #[error("this collection has no positions, so it cannot search for phrases")]
+    NoPositions,
+
+    /// The collection was built with an analyser that is not part of this crate.
+    #[error(
+        "this collection needs the analyser {name:?}; give it with `Collection::with_analyser`"
+    )]
+    NeedsAnalyser { name: String },
+
     /// A document that a search starts from has no vector.
     #[error("the document {id:?} has no vector")]
     NoVector { id: String },
@@ -135,6 +149,15 @@ impl Error {
     pub(crate) fn check_limit(what: &'static str, size: usize, limit: usize) -> Result<()> {
         if size <= limit { Ok(()) } else { Err(Self::OverLimit { what, limit: limit as u64 }) }
     }
+}
+
+/// The text around `offset`, and a line that points at it.
+fn point_at(text: &str, offset: usize) -> String {
+    let (before, after) = text.split_at_checked(offset).unwrap_or((text, ""));
+    let column = before.chars().count();
+    let shown = before.chars().skip(column.saturating_sub(50)).chain(after.chars().take(30));
+    let line: String = shown.map(|c| if c.is_control() { ' ' } else { c }).collect();
+    format!("  {line}\n  {}^ column {}", " ".repeat(column.min(50)), column + 1)
 }
 
 fn target(hash: &Option<Hash>) -> String {

@@ -17,6 +17,7 @@ mod bm25;
 mod collection;
 mod error;
 mod progress;
+mod scanner;
 mod simd;
 mod store;
 mod text;
@@ -29,15 +30,17 @@ pub use pilesearch_formats::{FormatError, Hash, ParseHashError, Value};
 
 pub use crate::bm25::{BM25Builder, BM25Field, BM25Index, BM25Settings};
 pub use crate::collection::{
-    Collection, CollectionBuilder, Document, FieldKind, Hit, Manifest, Role, Schema, Search,
-    SpaceSummary, Summary,
+    Collection, CollectionBuilder, Document, FieldKind, Highlighter, Hit, Manifest, Role, Schema,
+    Search, Snippet, SpaceSummary, Summary,
 };
 pub use crate::error::{Error, Result};
 pub use crate::progress::Progress;
 pub use crate::store::{
     Blob, BlobSink, BlobSource, Damage, Handle, Hashed, MemoryStore, Move, Pile, Snapshot,
 };
-pub use crate::text::{Analyser, Token, Words, hash_tokens};
+pub use crate::text::{
+    Analyser, Bigrams, Identifiers, Language, NGrams, TextQuery, Token, Words, hash_tokens,
+};
 pub use crate::vector::{
     AnyEmbedding, AttachedHNSW, Effort, Element, Embedding, FlatIndex, GraphShape, HNSWBuilder,
     HNSWIndex, HNSWSettings, Metric,
@@ -49,8 +52,8 @@ pub mod prelude {
     pub use crate::{
         Analyser, BM25Builder, BM25Index, Blob, BlobSink, BlobSource, Bytes, Collection,
         CollectionBuilder, Document, Effort, Embedding, FlatIndex, HNSWBuilder, HNSWIndex,
-        HNSWSettings, Handle, MemoryStore, Metric, Move, Pile, Schema, Search, Snapshot, Value,
-        hash_tokens,
+        HNSWSettings, Handle, MemoryStore, Metric, Move, Pile, Schema, Search, Snapshot, TextQuery,
+        Value, hash_tokens,
     };
     pub use crate::{and, attributes, entity, exists, filter, find, not, or, pattern, temp};
 }

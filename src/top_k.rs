@@ -59,7 +59,7 @@ impl<S: Ord + Copy> TopK<S> {
 
     /// Whether an offer of this score and item would be kept.
     #[inline]
-    pub fn would_keep(&self, score: S, item: u32) -> bool {
+    fn would_keep(&self, score: S, item: u32) -> bool {
         (Reverse(score), item) < self.bar && self.k > 0
     }
 

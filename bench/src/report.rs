@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 /// How often each measurement is taken. Engines take turns, and each keeps its best time.
-pub const ROUNDS: usize = 5;
+pub const ROUNDS: usize = 3;
 
 /// The seconds that `work` takes, and its result.
 pub fn timed<R>(work: impl FnOnce() -> R) -> (f64, R) {

@@ -13,6 +13,7 @@ pub mod manifest;
 pub mod node_map;
 pub mod packed;
 pub mod pile;
+pub mod positions;
 pub mod sb25;
 pub mod sections;
 pub mod sh25;

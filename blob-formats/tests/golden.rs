@@ -9,7 +9,8 @@ use pilesearch_formats::facts::Facts;
 use pilesearch_formats::manifest::{Manifest, Part};
 use pilesearch_formats::node_map::NodeMap;
 use pilesearch_formats::pile::{self, Commit, Record, RecordKind};
-use pilesearch_formats::sb25::{self, Posting, Postings, Sb25, TermsWriter};
+use pilesearch_formats::positions::{PlacesWriter, Positions};
+use pilesearch_formats::sb25::{self, Contents, Posting, Postings, Sb25, TermsWriter};
 use pilesearch_formats::sh25::{self, Sh25};
 use pilesearch_formats::{FormatError, Hash, Value};
 
@@ -32,10 +33,20 @@ fn sb25() {
     };
     let lists = [("bitmap", every(30)), ("blocks", every(35)), ("short", every(900))];
     let mut writer = TermsWriter::new(4_800);
-    lists.iter().for_each(|(term, postings)| writer.push(Value::from(*term), postings));
+    lists.iter().for_each(|(term, postings)| writer.push(Value::from(*term), postings, &[]));
     let keys: Vec<Value> = (0..4_800).map(|i| format!("{i:04}").into()).collect();
     let field = sb25::Field { weight: 1.0.into(), b: 0.75.into(), average_length: 1.0.into() };
-    let encoded = sb25::encode((1.5, 0.0), &[field], &keys, &[1; 4_800], vec![writer]);
+    let (lengths, long_terms, ranges) = (&[1; 4_800], ["long".repeat(9)].into(), vec![writer]);
+    let encoded = Contents {
+        k1: 1.5,
+        delta: 0.0,
+        fields: &[field],
+        keys: &keys,
+        lengths,
+        long_terms,
+        ranges,
+    }
+    .encode();
 
     let view = Sb25::open(golden("v1.sb25", encoded)).unwrap();
     assert!(view.keys().values(0).eq(keys));
@@ -45,6 +56,17 @@ fn sb25() {
         assert_eq!(matches!(postings, Postings::Bitmap(_)), term == "bitmap");
         assert_eq!(postings.to_vec(), expected);
     }
+}
+
+#[test]
+fn spos() {
+    let mut writer = PlacesWriter::default();
+    writer.push(&[1], &[7]);
+    writer.push(&[2; 130], &(0..260).collect::<Vec<_>>());
+    let view = Positions::open(golden("v1.spos", Positions::encode(vec![writer]))).unwrap();
+    let mut places = Vec::new();
+    view.term(1, 130).unwrap().read(129, &mut places);
+    assert_eq!(places, [258, 259]);
 }
 
 #[test]

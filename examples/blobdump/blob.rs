@@ -9,6 +9,7 @@ use pilesearch_formats::documents::{self, Directory, Page};
 use pilesearch_formats::facts::{self, Facts};
 use pilesearch_formats::manifest::{self, Manifest};
 use pilesearch_formats::node_map::{self, NodeMap};
+use pilesearch_formats::positions;
 use pilesearch_formats::sb25::{self, Sb25};
 use pilesearch_formats::sections::{Format, Sections, Tag};
 use pilesearch_formats::sh25::{self, Sh25};
@@ -53,6 +54,7 @@ type Decoder = fn(Bytes, &Detail, &mut Report) -> Result<()>;
 
 const DECODERS: &[(Format, Decoder)] = &[
     (sb25::FORMAT, postings),
+    (positions::FORMAT, |_, _, _| Ok(())),
     (sh25::FORMAT, graph),
     (codes::FORMAT, codes),
     (node_map::FORMAT, node_map),

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use pilesearch_formats::Value;
 use rayon::prelude::*;
 
-use super::{BM25Field, BM25Index, BM25Settings};
+use super::{BM25Field, BM25Index, BM25Settings, Recipe};
 use crate::progress::Watcher;
 use crate::{Error, Progress, Result};
 
@@ -97,7 +97,9 @@ impl BM25Builder {
         if let Some(pair) = keys.windows(2).find(|pair| pair[0] == pair[1]) {
             return Err(Error::RepeatedKey { key: pair[0] });
         }
-        super::build(self.settings, &self.fields, &keys, &self.watcher, |document, inverter| {
+        let Self { settings, fields, watcher, .. } = &self;
+        let recipe = Recipe { settings: *settings, fields, has_positions: false, watcher };
+        let (index, _) = recipe.build(&keys, |document, inverter| {
             let mut bytes = &self.terms[self.documents[document].1..];
             let mut field = 0;
             loop {
@@ -111,7 +113,8 @@ impl BM25Builder {
                     }
                 }
             }
-        })
+        })?;
+        Ok(index)
     }
 }
 

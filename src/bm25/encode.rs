@@ -2,8 +2,12 @@
 //!
 //! Neither cut shows in the result, so the bytes do not depend on the number of threads.
 
+use std::collections::BTreeSet;
+
+use anybytes::Bytes;
 use pilesearch_formats::Value;
-use pilesearch_formats::sb25::{self, Posting, TermsWriter};
+use pilesearch_formats::positions::{PlacesWriter, Positions};
+use pilesearch_formats::sb25::{self, Contents, Posting, TermsWriter};
 use rayon::prelude::*;
 
 use super::invert::{Inverted, Inverter, Occurrence};
@@ -17,56 +21,112 @@ const BATCH: usize = 16_384;
 /// About how many ranges the terms are cut into.
 const RANGES: usize = 256;
 
-/// Builds the index of the documents with `keys`, which must ascend. `read` gives the inverter the
-/// tokens of the document with the given number.
-pub(crate) fn build(
-    settings: BM25Settings,
-    fields: &[BM25Field],
-    keys: &[Value],
-    watcher: &Watcher,
-    read: impl Fn(usize, &mut Inverter) -> Result<()> + Sync,
-) -> Result<BM25Index> {
-    settings.check(fields)?;
-    Error::check_limit("the number of documents", keys.len(), i32::MAX as usize)?;
+/// All that shapes an index, apart from its documents.
+pub(crate) struct Recipe<'a> {
+    pub settings: BM25Settings,
+    pub fields: &'a [BM25Field],
+    pub has_positions: bool,
+    pub watcher: &'a Watcher,
+}
 
-    watcher.begin("analysing text", keys.len());
-    let size = (keys.len() / (4 * rayon::current_num_threads())).clamp(64, BATCH);
-    let invert = |start: usize| {
-        let documents = start..keys.len().min(start + size);
-        let mut inverter = Inverter::new(fields.len());
-        for document in documents.clone() {
-            inverter.begin(document as u32);
-            read(document, &mut inverter)?;
-        }
-        watcher.advance(documents.len()).map(|()| inverter.finish())
-    };
-    let batches: Vec<Inverted> =
-        (0..keys.len()).into_par_iter().step_by(size).map(invert).collect::<Result<_>>()?;
+impl Recipe<'_> {
+    /// Builds the index of the documents with `keys`, which must ascend, and its positions if they
+    /// are wanted. `read` gives the inverter the tokens of the document with the given number.
+    pub fn build(
+        &self,
+        keys: &[Value],
+        read: impl Fn(usize, &mut Inverter) -> Result<()> + Sync,
+    ) -> Result<(BM25Index, Option<Bytes>)> {
+        self.settings.check(self.fields)?;
+        Error::check_limit("the number of documents", keys.len(), i32::MAX as usize)?;
+        let batches = self.invert(keys.len(), read)?;
+        let lengths: Vec<u32> = batches.iter().flat_map(|batch| &batch.lengths).copied().collect();
+        let long_terms: BTreeSet<String> =
+            batches.iter().flat_map(|batch| &batch.long_terms).cloned().collect();
+        let scorer = Scorer::new(self.settings, self.fields, &lengths);
 
-    let lengths: Vec<u32> = batches.iter().flat_map(|batch| &batch.lengths).copied().collect();
-    let scorer = Scorer::new(settings, fields, &lengths);
-    let cuts = cuts(&batches);
-    watcher.begin("scoring terms", cuts.len());
-    let score = |range: usize| {
-        let (start, end) = (&cuts[range], cuts.get(range + 1));
-        let mut pieces: Vec<_> = batches.iter().flat_map(|batch| batch.range(start, end)).collect();
+        let cuts = cuts(&batches);
+        self.watcher.begin("scoring terms", cuts.len());
+        let encode = |range: usize| {
+            let pieces =
+                batches.iter().flat_map(|batch| batch.range(&cuts[range], cuts.get(range + 1)));
+            self.watcher
+                .advance(1)
+                .map(|()| self.encode_range(pieces.collect(), &scorer, keys.len()))
+        };
+        let (ranges, places) =
+            (0..cuts.len()).into_par_iter().map(encode).collect::<Result<_>>()?;
+        drop(batches);
+
+        let positions = self.has_positions.then(|| Positions::encode(places));
+        let (k1, delta) = (self.settings.k1, self.settings.delta);
+        let contents = Contents {
+            k1,
+            delta,
+            fields: &scorer.fields,
+            keys,
+            lengths: &lengths,
+            long_terms,
+            ranges,
+        };
+        Ok((BM25Index::from_bytes(contents.encode())?, positions))
+    }
+
+    fn invert(
+        &self,
+        documents: usize,
+        read: impl Fn(usize, &mut Inverter) -> Result<()> + Sync,
+    ) -> Result<Vec<Inverted>> {
+        self.watcher.begin("analysing text", documents);
+        let size = (documents / (4 * rayon::current_num_threads())).clamp(64, BATCH);
+        let invert = |start: usize| {
+            let batch = start..documents.min(start + size);
+            let mut inverter = Inverter::new(self.fields.len());
+            for document in batch.clone() {
+                inverter.begin(document as u32);
+                read(document, &mut inverter)?;
+            }
+            self.watcher.advance(batch.len()).map(|()| inverter.finish())
+        };
+        (0..documents).into_par_iter().step_by(size).map(invert).collect()
+    }
+
+    /// Encodes the terms of one range, given each batch's tokens for each of them.
+    fn encode_range(
+        &self,
+        mut pieces: Vec<(Value, &[Occurrence])>,
+        scorer: &Scorer,
+        documents: usize,
+    ) -> (TermsWriter, PlacesWriter) {
         // Stable, so that each term's pieces stay in document order.
         pieces.sort_by_key(|(term, _)| *term);
-        let mut writer = TermsWriter::new(keys.len() as u32);
-        let mut postings = Vec::new();
+        let (mut terms, mut positions) =
+            (TermsWriter::new(documents as u32), PlacesWriter::default());
+        let (mut postings, mut masks, mut counts, mut places) = (vec![], vec![], vec![], vec![]);
         for term in pieces.chunk_by(|a, b| a.0 == b.0) {
-            let documents = term.iter().flat_map(|t| t.1.chunk_by(|a, b| a.document == b.document));
+            for tokens in
+                term.iter().flat_map(|(_, all)| all.chunk_by(|a, b| a.document == b.document))
+            {
+                postings.push(scorer.posting(tokens));
+                if self.fields.len() > 1 {
+                    masks.push(tokens.iter().fold(0, |mask, token| mask | 1 << token.field()));
+                }
+                if self.has_positions {
+                    let start = places.len();
+                    places.extend(tokens.iter().map(|token| token.place(self.fields.len())));
+                    places[start..].sort_unstable();
+                    counts.push(tokens.len() as u32);
+                }
+            }
+            terms.push(term[0].0, &postings, &masks);
+            if self.has_positions {
+                positions.push(&counts, &places);
+            }
             postings.clear();
-            postings.extend(documents.map(|tokens| scorer.posting(tokens)));
-            writer.push(term[0].0, &postings);
+            [&mut masks, &mut counts, &mut places].into_iter().for_each(Vec::clear);
         }
-        watcher.advance(1).map(|()| writer)
-    };
-    let ranges = (0..cuts.len()).into_par_iter().map(score).collect::<Result<_>>()?;
-    drop(batches);
-
-    let parameters = (settings.k1, settings.delta);
-    BM25Index::from_bytes(sb25::encode(parameters, &scorer.fields, keys, &lengths, ranges))
+        (terms, positions)
+    }
 }
 
 /// The first term of each range.

@@ -4,8 +4,9 @@ use anybytes::Bytes;
 use pilesearch_formats::Value;
 use pilesearch_formats::sb25::Sb25;
 
-use super::weights::{self, Scale, WeightedTerm};
-use super::{Scorer, max_score};
+use super::Scorer;
+use super::max_score::{self, Leaf};
+use super::weights::{self, Scale};
 use crate::top_k::{Ordered, TopK};
 use crate::{Blob, Result};
 
@@ -57,7 +58,7 @@ impl BM25Index {
     /// The documents that hold `term`, by ascending key, each with its score for that term.
     pub fn postings(&self, term: impl Into<Value>) -> Result<Vec<(Value, f32)>> {
         let mut all = Vec::new();
-        for WeightedTerm { mut postings, weight } in self.weigh(&[term.into()])? {
+        for Leaf { mut postings, weight, .. } in self.weigh(&[term.into()])? {
             let hit = |document, score| self.hit(document, weight * u64::from(score));
             all.extend(postings.to_vec().iter().map(|p| hit(p.document, p.score)));
         }
@@ -76,22 +77,17 @@ impl BM25Index {
     ///
     /// Most postings are skipped, yet the result is exactly that of scoring them all.
     pub fn top_k(&self, terms: &[Value], k: usize) -> Result<Vec<(Value, f32)>> {
-        let keyed = |(document, score)| (self.view.keys().value(document), score);
-        Ok(self.rank(terms, k)?.into_iter().map(keyed).collect())
-    }
-
-    /// [`top_k`](Self::top_k), by the documents' numbers.
-    pub(crate) fn rank(&self, terms: &[Value], k: usize) -> Result<Vec<(u32, f32)>> {
         let mut best = TopK::new(k, 1);
-        max_score::search(&mut self.weigh(terms)?, self.view.keys().len(), &mut best);
-        let scale = self.scale();
-        Ok(best.into_ranked().map(|(document, points)| (document, scale.score(points))).collect())
+        max_score::search(&mut self.weigh(terms)?, self.len() as u32, &mut best, |_, _, points| {
+            points
+        });
+        Ok(best.into_ranked().map(|(document, points)| self.hit(document, points)).collect())
     }
 
     /// The slow twin of [`top_k`](Self::top_k), which scores every posting.
     pub fn top_k_exhaustive(&self, terms: &[Value], k: usize) -> Result<Vec<(Value, f32)>> {
         let mut totals = vec![0u64; self.len()];
-        for WeightedTerm { mut postings, weight } in self.weigh(terms)? {
+        for Leaf { mut postings, weight, .. } in self.weigh(terms)? {
             for posting in postings.to_vec() {
                 if let Some(total) = totals.get_mut(posting.document as usize) {
                     *total = total.saturating_add(weight * u64::from(posting.score));
@@ -105,14 +101,14 @@ impl BM25Index {
 
     pub(crate) fn scorer(&self, terms: &[Value], floor: f32) -> Result<Scorer<'_>> {
         let least = self.scale().least_points(Ordered::floor(floor)?.0);
-        Ok(Scorer { terms: self.weigh(terms)?, documents: self.len() as u32, least, listed: None })
+        Ok(Scorer { leaves: self.weigh(terms)?, documents: self.len() as u32, least, listed: None })
     }
 
     pub(crate) fn view(&self) -> &Sb25 {
         &self.view
     }
 
-    fn scale(&self) -> Scale {
+    pub(crate) fn scale(&self) -> Scale {
         Scale::new(self.view.header().step())
     }
 
@@ -121,15 +117,19 @@ impl BM25Index {
     }
 
     /// The distinct terms of a query that the index holds.
-    fn weigh(&self, terms: &[Value]) -> Result<Vec<WeightedTerm<'_>>> {
+    fn weigh(&self, terms: &[Value]) -> Result<Vec<Leaf<'_>>> {
         weights::check_query_length(terms.len())?;
         let mut ranks: Vec<u32> = terms.iter().filter_map(|t| self.view.terms().rank(t)).collect();
-        ranks.sort_unstable_by_key(|&rank| (std::cmp::Reverse(self.view.frequency(rank)), rank));
+        ranks.sort_unstable();
         let mut weighted = Vec::with_capacity(ranks.len());
         for repeats in ranks.chunk_by(u32::eq) {
             let postings = self.view.postings(repeats[0])?;
             let weight = weights::weight(self.len() as u64, postings.frequency().into());
-            weighted.push(WeightedTerm { postings, weight: weight * repeats.len() as u64 });
+            weighted.push(Leaf {
+                postings,
+                weight: weight * repeats.len() as u64,
+                is_required: false,
+            });
         }
         Ok(weighted)
     }

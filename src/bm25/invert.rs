@@ -1,8 +1,11 @@
 //! The first half of a build: from the terms of some documents to the documents of each term.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashMap;
 use pilesearch_formats::Value;
 use pilesearch_formats::sb25::MAX_FIELDS;
+use pilesearch_formats::table::MAX_ENTRY;
 
 /// One token.
 #[derive(Clone, Copy, Default)]
@@ -16,6 +19,11 @@ impl Occurrence {
     pub fn field(self) -> usize {
         self.place as usize % MAX_FIELDS
     }
+
+    /// The place as it is stored for an index of `fields` fields.
+    pub fn place(self, fields: usize) -> u32 {
+        self.place / MAX_FIELDS as u32 * fields as u32 + self.field() as u32
+    }
 }
 
 /// Collects the tokens of consecutive documents.
@@ -26,12 +34,13 @@ pub(crate) struct Inverter {
     tokens: Vec<(u32, Occurrence)>,
     lengths: Vec<u32>,
     document: u32,
+    long_terms: BTreeSet<String>,
 }
 
 impl Inverter {
     pub(super) fn new(fields: usize) -> Self {
-        let (numbers, tokens, lengths) = Default::default();
-        Self { fields, numbers, tokens, lengths, document: 0 }
+        let (numbers, tokens, lengths, long_terms) = Default::default();
+        Self { fields, numbers, tokens, lengths, document: 0, long_terms }
     }
 
     pub(super) fn begin(&mut self, document: u32) {
@@ -48,6 +57,17 @@ impl Inverter {
         self.tokens.push((number, Occurrence { document: self.document, place }));
         let row = self.lengths.len() - self.fields;
         self.lengths[row + field] += 1;
+    }
+
+    /// Like [`push`](Self::push), but keeps the spelling of a term that its value only hashes.
+    #[inline]
+    pub fn push_text(&mut self, field: usize, position: u32, term: &str) {
+        if (size_of::<Value>() + 1..=MAX_ENTRY).contains(&term.len())
+            && !self.long_terms.contains(term)
+        {
+            self.long_terms.insert(term.into());
+        }
+        self.push(field, position, term.into());
     }
 
     /// Groups the tokens by term, with a counting sort.
@@ -69,7 +89,7 @@ impl Inverter {
             cursors[number as usize] += 1;
         }
         let terms = terms.iter().map(|(term, _)| *term).collect();
-        Inverted { terms, starts, occurrences, lengths: self.lengths }
+        Inverted { terms, starts, occurrences, lengths: self.lengths, long_terms: self.long_terms }
     }
 }
 
@@ -81,6 +101,7 @@ pub(super) struct Inverted {
     occurrences: Vec<Occurrence>,
     /// A row of field lengths for each document.
     pub lengths: Vec<u32>,
+    pub long_terms: BTreeSet<String>,
 }
 
 impl Inverted {

@@ -5,179 +5,214 @@
 //! the common terms that together cannot reach the bar are only *probed*, for the candidates that
 //! the other terms *propose*.
 
-use std::cell::Cell;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use pilesearch_formats::sb25::Postings;
 
-use super::weights::WeightedTerm;
+use super::candidates::{Candidates, SHIFT};
 use crate::simd;
 use crate::top_k::TopK;
 
-const SHIFT: u32 = 12;
-const WINDOW: usize = 1 << SHIFT;
-
-/// Offers `best` every document that can enter it. `terms` should go from common to rare.
-pub(crate) fn search(terms: &mut [WeightedTerm<'_>], documents: u32, best: &mut TopK<u64>) {
-    thread_local!(static SPARE: Cell<Option<Box<Candidates>>> = const { Cell::new(None) });
-    let mut candidates = SPARE.take().unwrap_or_else(Candidates::new);
-    simd::vectorised(
-        #[inline(always)]
-        || search_windows(terms, documents, best, &mut candidates),
-    );
-    SPARE.set(Some(candidates));
+/// One distinct term of a query.
+pub(crate) struct Leaf<'a> {
+    pub postings: Postings<'a>,
+    pub weight: u64,
+    /// Whether documents without it are of no interest.
+    pub is_required: bool,
 }
 
-#[inline(always)]
-fn search_windows(
-    terms: &mut [WeightedTerm<'_>],
-    documents: u32,
-    best: &mut TopK<u64>,
-    candidates: &mut Candidates,
-) {
-    let windows = (documents >> SHIFT) as usize + 1;
-    let mut best_scores = vec![0; terms.len() * windows];
-    let mut totals = vec![0; windows];
-    for (term, scores) in terms.iter_mut().zip(best_scores.chunks_mut(windows)) {
-        term.postings.bound_windows(SHIFT, scores);
-        for (total, &score) in totals.iter_mut().zip(&*scores) {
-            *total += term.weight * u64::from(score);
-        }
+impl Leaf<'_> {
+    /// The points that this term gives `document`.
+    #[inline(always)]
+    pub fn points(&mut self, document: u32) -> u64 {
+        let index = self.postings.find(document);
+        index.map_or(0, |index| self.weight * u64::from(self.postings.score(index)))
     }
-    let queue = (0..).zip(totals).filter(|(_, total)| *total > 0);
-    let mut queue: BinaryHeap<(u64, Reverse<u32>)> =
-        queue.map(|(window, total)| (total, Reverse(window))).collect();
+}
 
-    let (mut proposing, mut probed) = (Vec::new(), Vec::new());
-    while let Some((total, Reverse(window))) = queue.pop()
-        && best.would_keep(total, window << SHIFT)
-    {
-        let start = window << SHIFT;
-        let (bar, holder) = best.bar();
-        let needed = bar + u64::from(start > holder);
+/// Takes the results of a search.
+pub(crate) trait Collector {
+    /// The fewest points that a document from `first` on needs; at least 1. It never falls.
+    fn needed(&self, first: u32) -> u64;
 
-        // What the probed terms can add to a candidate.
-        let mut reserve = 0;
-        proposing.clear();
-        for (i, term) in terms.iter().enumerate() {
-            let bound = term.weight * u64::from(best_scores[i * windows + window as usize]);
-            if bound > 0 && reserve + bound < needed {
-                reserve += bound;
-                probed.push((i, bound));
-            } else if bound > 0 {
-                proposing.push(i);
+    /// Whether `document` may be offered at all.
+    fn admits(&self, _document: u32) -> bool {
+        true
+    }
+
+    fn offer(&mut self, points: u64, document: u32);
+}
+
+impl Collector for TopK<u64> {
+    #[inline(always)]
+    fn needed(&self, first: u32) -> u64 {
+        let (bar, holder) = self.bar();
+        bar.saturating_add(u64::from(first > holder))
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, points: u64, document: u32) {
+        TopK::offer(self, points, document);
+    }
+}
+
+/// Collects every document with enough points.
+pub(crate) struct AllReaching {
+    least: u64,
+    documents: Vec<u32>,
+}
+
+impl AllReaching {
+    pub fn new(least: u64) -> Self {
+        Self { least, documents: Vec::new() }
+    }
+
+    pub fn into_sorted(mut self) -> Vec<u32> {
+        self.documents.sort_unstable();
+        self.documents
+    }
+}
+
+impl Collector for AllReaching {
+    fn needed(&self, _: u32) -> u64 {
+        self.least
+    }
+
+    fn offer(&mut self, _: u64, document: u32) {
+        self.documents.push(document);
+    }
+}
+
+/// Offers `collector` every document that it needs. `judge` is given a document with its sum over the
+/// leaves, and returns its true points, which must not be more.
+pub(crate) fn search<'a>(
+    leaves: &mut [Leaf<'a>],
+    documents: u32,
+    collector: &mut impl Collector,
+    mut judge: impl FnMut(&mut [Leaf<'a>], u32, u64) -> u64,
+) {
+    Candidates::with(|candidates| {
+        simd::vectorised(
+            #[inline(always)]
+            || {
+                let mut windows = Windows::new(leaves, documents);
+                while let Some((total, Reverse(window))) = windows.queue.pop()
+                    && let needed = collector.needed(window << SHIFT)
+                    && total >= needed
+                {
+                    windows.search(window, total, needed, leaves, candidates);
+                    for (document, points) in candidates.drain() {
+                        if points >= collector.needed(document) && collector.admits(document) {
+                            let points = judge(leaves, document, points);
+                            if points >= collector.needed(document) {
+                                collector.offer(points, document);
+                            }
+                        }
+                    }
+                }
+            },
+        );
+    });
+}
+
+struct Windows {
+    count: usize,
+    /// The leaves that count, from common to rare.
+    order: Vec<usize>,
+    /// For each of those, its best score in each window.
+    best_scores: Vec<u16>,
+    /// The windows that are left, with their summed bounds.
+    queue: BinaryHeap<(u64, Reverse<u32>)>,
+    /// The leaves of the window at hand with their bounds, by role.
+    proposing: Vec<(usize, u64)>,
+    probed: Vec<(usize, u64)>,
+}
+
+impl Windows {
+    #[inline(always)]
+    fn new(leaves: &mut [Leaf<'_>], documents: u32) -> Self {
+        let count = (documents >> SHIFT) as usize + 1;
+        let mut order: Vec<usize> = (0..leaves.len()).filter(|&i| leaves[i].weight > 0).collect();
+        order.sort_by_key(|&i| Reverse(leaves[i].postings.frequency()));
+        let mut best_scores = vec![0; order.len() * count];
+        let mut totals = vec![0; count];
+        for (&i, scores) in order.iter().zip(best_scores.chunks_mut(count)) {
+            leaves[i].postings.bound_windows(SHIFT, scores);
+            for (total, &score) in totals.iter_mut().zip(&*scores) {
+                *total += leaves[i].weight * u64::from(score);
             }
         }
+        for (_, scores) in
+            order.iter().zip(best_scores.chunks(count)).filter(|(i, _)| leaves[**i].is_required)
+        {
+            totals
+                .iter_mut()
+                .zip(scores)
+                .for_each(|(total, &score)| *total *= u64::from(score > 0));
+        }
+        let queue = (0..).zip(totals).filter(|(_, total)| *total > 0);
+        let queue = queue.map(|(window, total)| (total, Reverse(window))).collect();
+        Self { count, order, best_scores, queue, proposing: Vec::new(), probed: Vec::new() }
+    }
 
-        if let [only] = proposing[..] {
-            candidates.propose(&mut terms[only], start, needed - reserve);
+    /// Leaves in `candidates` the documents of `window` whose sum is at least `needed`.
+    #[inline(always)]
+    fn search(
+        &mut self,
+        window: u32,
+        total: u64,
+        needed: u64,
+        leaves: &mut [Leaf<'_>],
+        candidates: &mut Candidates,
+    ) {
+        let Self { proposing, probed, .. } = self;
+        // What the probed terms can add to a candidate.
+        let mut reserve = 0;
+        // The rarest term that no candidate can do without.
+        let mut vital = None;
+        proposing.clear();
+        probed.clear();
+        for (&i, &score) in
+            self.order.iter().zip(self.best_scores[window as usize..].iter().step_by(self.count))
+        {
+            let bound = leaves[i].weight * u64::from(score);
+            if bound == 0 {
+                continue;
+            }
+            if leaves[i].is_required || total - bound < needed {
+                vital = Some((i, bound));
+            }
+            if reserve + bound < needed {
+                reserve += bound;
+                probed.push((i, bound));
+            } else {
+                proposing.push((i, bound));
+            }
+        }
+        let frequency = |&(i, _): &(usize, u64)| u64::from(leaves[i].postings.frequency());
+        if let Some(vital) = vital
+            && (leaves.iter().any(|leaf| leaf.is_required)
+                || frequency(&vital) < proposing.iter().map(frequency).sum())
+        {
+            probed.append(proposing);
+            probed.retain(|&other| other != vital);
+            proposing.push(vital);
+            reserve = total - vital.1;
+        }
+
+        let start = window << SHIFT;
+        if let [(only, _)] = proposing[..] {
+            candidates.propose(&mut leaves[only], start, needed.saturating_sub(reserve));
         } else {
-            for &i in &proposing {
-                candidates.accumulate(&mut terms[i], start);
+            for &(i, _) in &*proposing {
+                candidates.accumulate(&mut leaves[i], start);
             }
             candidates.gather(needed - reserve);
         }
-        while let Some((i, bound)) = probed.pop() {
+        for &(i, bound) in probed.iter().rev() {
             reserve -= bound;
-            candidates.probe(&mut terms[i], needed - reserve);
+            candidates.probe(&mut leaves[i], needed.saturating_sub(reserve));
         }
-        for i in 0..std::mem::take(&mut candidates.count).min(WINDOW) {
-            best.offer(candidates.points[i], candidates.documents[i]);
-        }
-    }
-}
-
-/// The documents of one window that may still reach the bar.
-///
-/// Its loops write every item and advance only past those that stay, because a branch there would
-/// be mispredicted half of the time. Indices are taken modulo the size, which spares bounds checks.
-struct Candidates {
-    count: usize,
-    documents: [u32; 2 * WINDOW],
-    points: [u64; 2 * WINDOW],
-    /// The points so far of each document of the window; all zero between windows.
-    totals: [u64; WINDOW],
-}
-
-impl Candidates {
-    fn new() -> Box<Self> {
-        let (documents, points) = ([0; 2 * WINDOW], [0; 2 * WINDOW]);
-        Box::new(Self { count: 0, documents, points, totals: [0; WINDOW] })
-    }
-
-    #[inline(always)]
-    fn keep_if(&mut self, kept: &mut usize, document: u32, points: u64, stays: bool) {
-        self.documents[*kept % (2 * WINDOW)] = document;
-        self.points[*kept % (2 * WINDOW)] = points;
-        *kept += usize::from(stays);
-    }
-
-    /// Starts from the postings of one term that have at least `cutoff` points.
-    #[inline(always)]
-    fn propose(&mut self, term: &mut WeightedTerm<'_>, start: u32, cutoff: u64) {
-        let (weight, mut kept) = (term.weight, 0);
-        term.postings.for_each_in(
-            start,
-            start.saturating_add(WINDOW as u32),
-            #[inline(always)]
-            |_, posting| {
-                let points = weight * u64::from(posting.score);
-                self.keep_if(&mut kept, posting.document, points, points >= cutoff);
-            },
-        );
-        self.count = kept;
-    }
-
-    /// Adds a term's postings to the totals, and lists the documents that are new there.
-    #[inline(always)]
-    fn accumulate(&mut self, term: &mut WeightedTerm<'_>, start: u32) {
-        let (weight, mut count) = (term.weight, self.count);
-        term.postings.for_each_in(
-            start,
-            start.saturating_add(WINDOW as u32),
-            #[inline(always)]
-            |_, posting| {
-                let total = &mut self.totals[posting.document as usize % WINDOW];
-                self.documents[count % (2 * WINDOW)] = posting.document;
-                count += usize::from(*total == 0);
-                *total = total.wrapping_add(weight * u64::from(posting.score));
-            },
-        );
-        self.count = count;
-    }
-
-    /// Starts from the totals that have at least `cutoff` points, and clears them all.
-    #[inline(always)]
-    fn gather(&mut self, cutoff: u64) {
-        let mut kept = 0;
-        for i in 0..self.count.min(2 * WINDOW) {
-            let document = self.documents[i];
-            let points = std::mem::take(&mut self.totals[document as usize % WINDOW]);
-            self.keep_if(&mut kept, document, points, points >= cutoff);
-        }
-        self.count = kept;
-    }
-
-    /// Adds a term's points to the candidates, and keeps those that then have at least `cutoff`.
-    #[inline(always)]
-    fn probe(&mut self, term: &mut WeightedTerm<'_>, cutoff: u64) {
-        let mut kept = 0;
-        if let Postings::Bitmap(bitmap) = &term.postings {
-            for i in 0..self.count.min(WINDOW) {
-                let document = self.documents[i];
-                let (held, index) = bitmap.probe(document);
-                let score = u64::from(held) * u64::from(term.postings.score(index));
-                let points = self.points[i].wrapping_add(term.weight * score);
-                self.keep_if(&mut kept, document, points, points >= cutoff);
-            }
-        } else {
-            for i in 0..self.count.min(WINDOW) {
-                let document = self.documents[i];
-                let points = self.points[i].wrapping_add(term.points(document));
-                self.keep_if(&mut kept, document, points, points >= cutoff);
-            }
-        }
-        self.count = kept;
     }
 }

@@ -1,12 +1,10 @@
-//! One query's cursors, for asking about many documents.
+//! A sum of terms, for asking about many documents.
 
-use super::max_score;
-use super::weights::WeightedTerm;
-use crate::top_k::TopK;
+use super::max_score::{self, AllReaching, Leaf};
 
 /// Tells which documents reach a floor.
 pub(crate) struct Scorer<'a> {
-    pub(super) terms: Vec<WeightedTerm<'a>>,
+    pub(super) leaves: Vec<Leaf<'a>>,
     pub(super) documents: u32,
     /// The floor in points; at least 1.
     pub(super) least: u64,
@@ -15,17 +13,15 @@ pub(crate) struct Scorer<'a> {
 
 impl Scorer<'_> {
     pub fn is_match(&mut self, document: u32) -> bool {
-        self.terms.iter_mut().map(|term| term.points(document)).sum::<u64>() >= self.least
+        self.leaves.iter_mut().map(|leaf| leaf.points(document)).sum::<u64>() >= self.least
     }
 
     /// All of them, ascending. They are listed once.
     pub fn matches(&mut self) -> &[u32] {
         self.listed.get_or_insert_with(|| {
-            let mut all = TopK::new(usize::MAX, self.least);
-            max_score::search(&mut self.terms, self.documents, &mut all);
-            let mut documents: Vec<u32> = all.into_ranked().map(|(document, _)| document).collect();
-            documents.sort_unstable();
-            documents
+            let mut all = AllReaching::new(self.least);
+            max_score::search(&mut self.leaves, self.documents, &mut all, |_, _, points| points);
+            all.into_sorted()
         })
     }
 }

@@ -3,30 +3,13 @@
 //! A document's *points* are the sum, over the query's terms, of the term's weight times the
 //! posting's stored score. A weight is the idf in fixed point.
 
-use pilesearch_formats::sb25::Postings;
-
 use crate::{Error, Result};
 
 /// The weight of an idf of 1.
 const ONE: f64 = (1u64 << 28) as f64;
 
 /// The most terms in a query. No idf reaches 32, so the points of this many fit in 64 bits.
-const MAX_TERMS: usize = 32_768;
-
-/// One distinct term of a query.
-pub(crate) struct WeightedTerm<'a> {
-    pub postings: Postings<'a>,
-    pub weight: u64,
-}
-
-impl WeightedTerm<'_> {
-    /// The points that this term gives `document`.
-    #[inline(always)]
-    pub fn points(&mut self, document: u32) -> u64 {
-        let index = self.postings.find(document);
-        index.map_or(0, |index| self.weight * u64::from(self.postings.score(index)))
-    }
-}
+pub(crate) const MAX_TERMS: usize = 32_768;
 
 /// The weight of a term that `frequency` of `documents` documents hold; never zero.
 pub(crate) fn weight(documents: u64, frequency: u64) -> u64 {

@@ -11,6 +11,7 @@ mod search;
 mod segment;
 mod stored;
 mod summary;
+mod text;
 mod view;
 
 pub use self::builder::CollectionBuilder;
@@ -19,4 +20,5 @@ pub use self::manifest::Manifest;
 pub use self::schema::{FieldKind, Schema};
 pub use self::search::{Hit, Search};
 pub use self::summary::{Role, SpaceSummary, Summary};
+pub use self::text::{Highlighter, Snippet};
 pub use self::view::Collection;

@@ -4,9 +4,10 @@ use pilesearch_formats::node_map::NodeMap;
 
 use super::fusion;
 use super::segment::Space;
+use crate::bm25::{AllReaching, Arena};
 use crate::top_k::{Ordered, TopK};
 use crate::vector::Ranking;
-use crate::{Collection, Effort, Error, Hit, Result, Search, hash_tokens};
+use crate::{Collection, Effort, Error, Hit, Result, Search, TextQuery};
 
 /// Each side of a fused search ranks at least this many documents.
 const FUSION_DEPTH: usize = 100;
@@ -23,7 +24,14 @@ impl Collection {
 
         let mut rankings = Vec::new();
         if let Some(text) = &search.text {
-            rankings.push(self.segment.text.rank(&hash_tokens(text), depth)?);
+            let mut best = TopK::new(depth, 1);
+            self.segment.plan(&self.resolve(text)?, &Arena::default())?.search(&mut best);
+            let scale = self.segment.text.scale();
+            rankings.push(
+                best.into_ranked()
+                    .map(|(document, points)| (document, scale.score(points)))
+                    .collect(),
+            );
         }
         for (space, probe) in probes {
             rankings.push(nearest(self.segment.space(space)?, &probe, depth, search.effort)?);
@@ -34,6 +42,28 @@ impl Collection {
         let ranking = if is_fused { fusion::reciprocal_rank(&rankings) } else { rankings.concat() };
         let page = ranking.into_iter().skip(search.offset).take(search.k);
         page.map(|(document, score)| Ok(Hit { id: self.segment.id(document)?, score })).collect()
+    }
+
+    /// How many documents match `query`.
+    pub fn count(&self, query: &TextQuery) -> Result<usize> {
+        let mut all = AllReaching::new(1);
+        self.segment.plan(&self.resolve(query)?, &Arena::default())?.search(&mut all);
+        Ok(all.into_sorted().len())
+    }
+
+    /// What each term of `query` adds to the score of a document, largest first; nothing if the
+    /// document does not match.
+    pub fn explain_text(&self, query: &TextQuery, id: &str) -> Result<Vec<(String, f32)>> {
+        let (expression, arena) = (self.resolve(query)?, Arena::default());
+        let mut shares = std::collections::BTreeMap::<&str, u64>::new();
+        for (term, points) in self.segment.plan(&expression, &arena)?.shares(self.number(id)?) {
+            *shares.entry(&term.text).or_default() += points;
+        }
+        let scale = self.segment.text.scale();
+        let mut shares: Vec<_> =
+            shares.into_iter().map(|(term, points)| (term.into(), scale.score(points))).collect();
+        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+        Ok(shares)
     }
 
     /// The vector to search for in each space that `search` has any for.

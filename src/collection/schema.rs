@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{BM25Field, BM25Settings, Error, HNSWSettings, Result};
+use super::text::Analysis;
+use crate::{Analyser, BM25Field, BM25Settings, Error, HNSWSettings, Result};
 
 /// How a field is indexed.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -29,12 +30,22 @@ pub enum FieldKind {
 ///     .vectors(HNSWSettings::new(384));
 /// assert_eq!(schema.fields().len(), 2);
 /// ```
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Schema {
     pub(crate) id_field: Option<String>,
     pub(super) fields: BTreeMap<String, FieldKind>,
+    #[serde(rename = "analyser")]
+    pub(super) analysis: Analysis,
+    positions: bool,
     pub(super) bm25: BM25Settings,
     pub(super) spaces: BTreeMap<String, HNSWSettings>,
+}
+
+impl Default for Schema {
+    fn default() -> Self {
+        let (fields, analysis, bm25, spaces) = Default::default();
+        Self { id_field: None, fields, analysis, positions: true, bm25, spaces }
+    }
 }
 
 impl Schema {
@@ -60,6 +71,16 @@ impl Schema {
     /// Adds a text field with its own weight and length normalisation.
     pub fn text_with(self, name: impl Into<String>, field: BM25Field) -> Self {
         self.field(name, FieldKind::Text(field))
+    }
+
+    /// Replaces the analyser of all text fields, which is [`Words`](crate::Words) by default.
+    pub fn analyser(self, analyser: impl Analyser + 'static) -> Self {
+        Self { analysis: Analysis::new(analyser), ..self }
+    }
+
+    /// Whether to keep the positions of words, which phrases need. They are kept by default.
+    pub fn positions(self, positions: bool) -> Self {
+        Self { positions, ..self }
     }
 
     /// Replaces the BM25 settings that all text fields share.
@@ -106,6 +127,16 @@ impl Schema {
     /// The BM25 settings that all text fields share.
     pub fn bm25_settings(&self) -> BM25Settings {
         self.bm25
+    }
+
+    /// The [name](Analyser::name) of the analyser.
+    pub fn analyser_name(&self) -> &str {
+        &self.analysis.name
+    }
+
+    /// Whether phrases can be searched for.
+    pub fn has_positions(&self) -> bool {
+        self.positions
     }
 
     /// The text fields, in the order in which the text index numbers them.

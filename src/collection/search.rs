@@ -1,6 +1,6 @@
 //! What a search asks for, and what it gives.
 
-use crate::Effort;
+use crate::{Effort, TextQuery};
 
 /// A question for [`Collection::search`](crate::Collection::search): text, vectors, or both.
 ///
@@ -8,7 +8,7 @@ use crate::Effort;
 /// reciprocal rank.
 #[derive(Clone, Debug)]
 pub struct Search {
-    pub(super) text: Option<String>,
+    pub(super) text: Option<TextQuery>,
     pub(super) vectors: Vec<(Option<String>, Vec<f32>)>,
     pub(super) like: Vec<String>,
     pub(super) k: usize,
@@ -28,9 +28,15 @@ impl Search {
         Self::default()
     }
 
-    /// Ranks the documents that have any word of `text` by BM25. No text is an error.
+    /// Ranks the documents that have any word of `text` by BM25. Any text will do: it is never
+    /// read as syntax.
     pub fn text(self, text: impl Into<String>) -> Self {
-        Self { text: Some(text.into()), ..self }
+        self.query(TextQuery::words(text))
+    }
+
+    /// Ranks the documents that match `query` by BM25.
+    pub fn query(self, query: TextQuery) -> Self {
+        Self { text: Some(query), ..self }
     }
 
     /// Ranks by nearness to `vector` in the only or default space. Several are averaged.

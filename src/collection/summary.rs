@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use pilesearch_formats::documents::DIRECTORY_FORMAT;
-use pilesearch_formats::{Hash, node_map, sb25, sh25};
+use pilesearch_formats::{Hash, node_map, positions, sb25, sh25};
 use serde::Serialize;
 
 use super::segment::Space;
@@ -19,6 +19,8 @@ pub enum Role {
     Manifest,
     /// The SB25 blob: ids, terms and postings.
     TextIndex,
+    /// Where the words are, for phrases.
+    Positions,
     /// A page of stored documents, or the list of pages.
     Documents,
     /// The SH25 blob, or the map between its nodes and the documents.
@@ -34,6 +36,7 @@ impl fmt::Display for Role {
         f.pad(match self {
             Self::Manifest => "manifest",
             Self::TextIndex => "text index",
+            Self::Positions => "positions",
             Self::Documents => "documents",
             Self::Graph => "graph",
             Self::Codes => "codes",
@@ -74,6 +77,9 @@ impl Collection {
         let segment = &self.segment;
         visit(self.handle().hash(), Role::Manifest)?;
         visit(segment.parts.get(sb25::FORMAT, 0)?, Role::TextIndex)?;
+        if self.schema().has_positions() {
+            visit(segment.parts.get(positions::FORMAT, 0)?, Role::Positions)?;
+        }
         visit(segment.parts.get(DIRECTORY_FORMAT, 0)?, Role::Documents)?;
         segment.directory()?.pages().iter().try_for_each(|&page| visit(page, Role::Documents))?;
         for space in 0..self.schema().spaces().len() {

@@ -5,7 +5,8 @@ use pilesearch_formats::Value;
 
 use super::segment::Segment;
 use crate::{
-    AnyEmbedding, BlobSource, Document, Error, Handle, Manifest, Result, Schema, Snapshot,
+    Analyser, AnyEmbedding, BM25Index, BlobSource, Document, Error, Handle, Manifest, Result,
+    Schema, Snapshot,
 };
 
 /// Documents that can be searched by text, by vector or by both. It never changes, and is cheap to
@@ -51,6 +52,17 @@ impl Collection {
         Self::open(pile, pile.resolve(name)?)
     }
 
+    /// Supplies the analyser that the collection was built with, if that is your own. Fails if it has
+    /// another name.
+    pub fn with_analyser(mut self, analyser: impl Analyser + 'static) -> Result<Self> {
+        let name = self.schema.analyser_name();
+        if analyser.name() != name {
+            return Err(Error::NeedsAnalyser { name: name.into() });
+        }
+        self.schema = Arc::new(Schema::clone(&self.schema).analyser(analyser));
+        Ok(self)
+    }
+
     /// The hash of the whole content.
     pub fn handle(&self) -> Handle<Manifest> {
         self.handle
@@ -80,6 +92,15 @@ impl Collection {
     pub fn vector(&self, id: &str, space: Option<&str>) -> Result<Option<AnyEmbedding>> {
         let (space, _) = self.schema.find_space(space)?;
         Ok(self.segment.embedding(space, self.number(id)?)?.cloned())
+    }
+
+    pub(super) fn indexes(&self) -> impl Iterator<Item = &BM25Index> {
+        [&self.segment.text].into_iter()
+    }
+
+    /// How many documents have `term`.
+    pub(super) fn frequency(&self, term: &Value) -> Result<u64> {
+        Ok(self.segment.text.document_frequency(term) as u64)
     }
 
     pub(super) fn number(&self, id: &str) -> Result<u32> {

@@ -1,11 +1,20 @@
-//! Analysis: from text to terms.
+//! Text: analysis into terms, and queries over them.
 
+mod analysers;
+mod language;
+mod query;
+mod syntax;
 mod words;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use pilesearch_formats::Value;
 
+pub use self::analysers::{Bigrams, Identifiers, NGrams};
+pub use self::language::Language;
+pub(crate) use self::query::Clause;
+pub use self::query::TextQuery;
 pub use self::words::Words;
 
 /// One term of a text.
@@ -19,10 +28,48 @@ pub struct Token<'a> {
     pub range: Range<usize>,
 }
 
-/// Turns text into terms.
+/// Turns text into terms. A collection records its analyser's name, and analyses queries as it did
+/// the documents.
+///
+/// ```
+/// use pilesearch::prelude::*;
+/// use pilesearch::{Token, Words};
+///
+/// /// Makes British and American spellings meet.
+/// struct Atlantic;
+///
+/// impl Analyser for Atlantic {
+///     fn name(&self) -> String {
+///         "atlantic 1".into()
+///     }
+///
+///     fn analyse(&self, text: &str, emit: &mut dyn FnMut(Token<'_>)) {
+///         Words.analyse(text, &mut |token| emit(Token { term: &token.term.replace("our", "or"), ..token }));
+///     }
+/// }
+///
+/// let mut builder = CollectionBuilder::new(Schema::new().text("text").analyser(Atlantic))?;
+/// builder.insert(Document::new("a").field("text", "colour"))?;
+/// let mut store = MemoryStore::new();
+/// let handle = builder.build(&mut store)?;
+///
+/// let collection = Collection::open(&store, handle)?.with_analyser(Atlantic)?;
+/// assert_eq!(collection.search(&Search::new().text("color"))?.len(), 1);
+/// # Ok::<(), pilesearch::Error>(())
+/// ```
 pub trait Analyser: Send + Sync {
+    /// Tells this analyser from all that give other terms.
+    fn name(&self) -> String;
+
     /// Calls `emit` with each token of `text`, in order.
     fn analyse(&self, text: &str, emit: &mut dyn FnMut(Token<'_>));
+
+    /// How terms that start with `prefix` start. By default that is `prefix` with its case folded.
+    fn normalise(&self, prefix: &str) -> String {
+        let mut folded = String::new();
+        words::fold(prefix, &mut folded);
+        folded
+    }
 
     /// The terms of `text` as values, in order and with repeats.
     fn terms(&self, text: &str) -> Vec<Value> {
@@ -30,6 +77,18 @@ pub trait Analyser: Send + Sync {
         self.analyse(text, &mut |token| terms.push(token.term.into()));
         terms
     }
+}
+
+/// The analyser of this crate that has `name`.
+pub(crate) fn built_in(name: &str) -> Option<Arc<dyn Analyser>> {
+    Some(match name.split_once(':').unwrap_or((name, "")) {
+        ("words", "") => Arc::new(Words),
+        ("bigrams", "") => Arc::new(Bigrams),
+        ("identifiers", "") => Arc::new(Identifiers),
+        ("ngrams", size) => Arc::new(NGrams::new(size.parse().ok()?).ok()?),
+        ("language", code) => Arc::new(Language::new(code).ok()?),
+        _ => return None,
+    })
 }
 
 /// The terms that the default analyser, [`Words`], finds in `text`.

@@ -1,8 +1,11 @@
 //! The default analyser.
 
+use std::ops::Range;
+
 use caseless::Caseless;
 use unicode_normalization::UnicodeNormalization;
 use unicode_properties::{GeneralCategory, GeneralCategoryGroup, UnicodeGeneralCategory};
+use unicode_segmentation::UnicodeSegmentation;
 
 use super::{Analyser, Token};
 
@@ -10,12 +13,17 @@ use super::{Analyser, Token};
 ///
 /// All punctuation separates words. Unicode's word boundaries would keep `example.com`, `l'amour`
 /// and `read_dir` whole, and a search for their parts would find nothing.
+///
+/// Scripts that do not space their words, such as Chinese, Japanese and Thai, give each character
+/// and each pair of neighbours as a term. So does Korean, whose words carry their particles.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Words;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Class {
+pub(super) enum Class {
     Letter,
+    /// A letter of a script without spaces.
+    Unspaced,
     /// Continues a word, but does not start one.
     Extension,
     Separator,
@@ -27,10 +35,27 @@ fn is_invisible(c: char) -> bool {
     is_variation_selector || (c != '\u{200b}' && c.general_category() == GeneralCategory::Format)
 }
 
+fn is_unspaced(c: char) -> bool {
+    matches!(c,
+        '\u{0e00}'..='\u{109f}' // Thai, Lao, Tibetan, Myanmar
+        | '\u{1100}'..='\u{11ff}' // Hangul letters
+        | '\u{1780}'..='\u{17ff}' // Khmer
+        | '\u{1950}'..='\u{19ff}' | '\u{1a20}'..='\u{1aaf}' // Tai scripts
+        | '\u{3000}'..='\u{a48f}' // kana, Bopomofo, Han, Yi
+        | '\u{a960}'..='\u{a9ff}' | '\u{aa60}'..='\u{aadf}' // Javanese, and more of those above
+        | '\u{ac00}'..='\u{d7ff}' // Hangul syllables
+        | '\u{f900}'..='\u{faff}' | '\u{20000}'..='\u{3ffff}' // more Han
+        | '\u{ff66}'..='\u{ffdc}' // half-width kana and Hangul
+    )
+}
+
 fn class_of(c: char) -> Class {
     match c.general_category_group() {
+        GeneralCategoryGroup::Letter if is_unspaced(c) => Class::Unspaced,
         GeneralCategoryGroup::Letter | GeneralCategoryGroup::Number => Class::Letter,
         GeneralCategoryGroup::Mark => Class::Extension,
+        // Kangxi radicals are symbols, but text from PDFs has them for the characters that they fold to.
+        _ if ('\u{2f00}'..='\u{2fd5}').contains(&c) => Class::Unspaced,
         _ if is_invisible(c) => Class::Extension,
         _ => Class::Separator,
     }
@@ -46,35 +71,86 @@ fn class_at(text: &str, at: usize) -> Option<(Class, usize)> {
     }
 }
 
+/// Each word of `text`, and each stretch of a script without spaces.
+#[inline]
+pub(super) fn runs(text: &str) -> impl Iterator<Item = (Class, Range<usize>)> {
+    let mut at = 0;
+    std::iter::from_fn(move || {
+        loop {
+            let (start, (class, length)) = (at, class_at(text, at)?);
+            at += length;
+            if matches!(class, Class::Letter | Class::Unspaced) {
+                while let Some((next, length)) = class_at(text, at)
+                    && (next == class || next == Class::Extension)
+                {
+                    at += length;
+                }
+                return Some((class, start..at));
+            }
+        }
+    })
+}
+
 /// Appends the form of `word` that Unicode's compatibility caseless match compares, composed.
 #[inline]
-fn fold(word: &str, out: &mut String) {
+pub(super) fn fold(word: &str, out: &mut String) {
+    let start = out.len();
     if word.is_ascii() {
-        let start = out.len();
         out.push_str(word);
         out[start..].make_ascii_lowercase();
-    } else {
-        let visible = word.chars().filter(|&c| !is_invisible(c));
-        out.extend(visible.nfd().default_case_fold().nfkd().default_case_fold().nfkc());
+        return;
+    }
+    let visible = word.chars().filter(|&c| !is_invisible(c));
+    for c in visible.nfd().default_case_fold().nfkd().default_case_fold().nfkc() {
+        // `İ` folds to an `i` with a second dot, which nobody types.
+        if c != '\u{307}' || !out[start..].ends_with('i') {
+            out.push(c);
+        }
     }
 }
 
+/// Emits the characters of `text[run]` and their pairs, from `position` on. Returns the next one.
+pub(super) fn emit_unspaced(
+    text: &str,
+    run: Range<usize>,
+    mut position: u32,
+    emit: &mut dyn FnMut(Token<'_>),
+) -> u32 {
+    let mut pair = String::new();
+    let mut previous_start = run.start;
+    for (offset, character) in text[run.clone()].grapheme_indices(true) {
+        let range = run.start + offset..run.start + offset + character.len();
+        let first_length = pair.len();
+        fold(character, &mut pair);
+        if pair.len() == first_length {
+            continue;
+        }
+        if first_length > 0 {
+            emit(Token { term: &pair, position: position - 1, range: previous_start..range.end });
+        }
+        pair.drain(..first_length);
+        previous_start = range.start;
+        emit(Token { term: &pair, position, range });
+        position += 1;
+    }
+    position
+}
+
 impl Analyser for Words {
+    fn name(&self) -> String {
+        "words".into()
+    }
+
     fn analyse(&self, text: &str, emit: &mut dyn FnMut(Token<'_>)) {
-        let mut term = String::new();
-        let (mut at, mut position) = (0, 0);
-        while let Some((class, length)) = class_at(text, at) {
-            let start = at;
-            at += length;
-            if class != Class::Letter {
+        let (mut term, mut position) = (String::new(), 0);
+        for (class, range) in runs(text) {
+            if class == Class::Unspaced {
+                position = emit_unspaced(text, range, position, emit);
                 continue;
             }
-            while let Some((Class::Letter | Class::Extension, length)) = class_at(text, at) {
-                at += length;
-            }
             term.clear();
-            fold(&text[start..at], &mut term);
-            emit(Token { term: &term, position, range: start..at });
+            fold(&text[range.clone()], &mut term);
+            emit(Token { term: &term, position, range });
             position += 1;
         }
     }

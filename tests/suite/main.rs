@@ -11,3 +11,4 @@ mod query;
 #[cfg(feature = "input")]
 mod real_data;
 mod samples;
+mod text_search;

@@ -164,3 +164,22 @@ fn kinds_of_dog_that_match_hunting_are_those_of_a_plain_scan() {
     assert!(scanned.len() > 10);
     assert_eq!(found.map(Result::unwrap).collect::<BTreeSet<_>>(), scanned);
 }
+
+#[test]
+#[ignore = "needs PILESEARCH_DATA"]
+fn every_language_ranks_about_as_well_as_bm25s() {
+    let sets = [
+        ("scifact", "en", 0.676),
+        ("cranfield", "en", 0.363),
+        ("xquad-de", "de", 0.926),
+        ("xquad-zh", "", 0.952),
+    ];
+    for (set, language, target) in sets {
+        let schema = match language {
+            "" => title_and_text(),
+            code => title_and_text().analyser(pilesearch::Language::new(code).unwrap()),
+        };
+        let figure = ndcg(set, &index(set, schema, false), |_, text| Search::new().text(text));
+        at_least(&format!("{set}, nDCG@10"), figure, target);
+    }
+}

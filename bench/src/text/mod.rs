@@ -15,6 +15,7 @@ use serde::Deserialize;
 use self::tantivy::Tantivy;
 use crate::Folders;
 use crate::build::{Built, Job, Kind};
+use crate::peer::Peer;
 use crate::report::{ROUNDS, heading, megabytes, quantile, row, timed};
 
 #[derive(Parser)]
@@ -22,6 +23,10 @@ pub struct Options {
     /// How many of the passages to index
     #[arg(long, default_value_t = 1_000_000)]
     documents: usize,
+
+    /// The peers in Python, which run the OR queries at top-10
+    #[arg(long, value_delimiter = ',', num_args = 0.., default_value = "bm25s,pisa")]
+    peers: Vec<String>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize)]
@@ -34,10 +39,12 @@ pub enum Operator {
 }
 
 /// The name of each set of queries, the data set that it is from, and its operator.
-const SETS: [(&str, &str, Operator); 3] = [
+const SETS: [(&str, &str, Operator); 5] = [
     ("12 words", "passages", Operator::Or),
     ("WordNet sentences", "wordnet", Operator::Or),
     ("short OR", "short-queries", Operator::Or),
+("AND", "short-queries", Operator::And),
+("phrase", "short-queries", Operator::Phrase),
 ];
 
 /// The words of each query with `operator`. Every engine gets these same words.
@@ -76,19 +83,40 @@ fn cut_corpus(folders: &Folders, work: &Path, documents: usize) -> Result<PathBu
     Ok(path)
 }
 
-/// The best time of each query so far.
+/// Writes the words of each passage of `corpus` on a line, for the peers in Python.
+fn write_words(corpus: &Path, path: &Path) -> Result<()> {
+    let mut out = BufWriter::new(File::create(path)?);
+    for line in BufReader::new(File::open(corpus)?).lines() {
+        let row: serde_json::Value = serde_json::from_str(&line?)?;
+        writeln!(out, "{}", words(row["text"].as_str().unwrap_or_default()).join(" "))?;
+    }
+    Ok(out.flush()?)
+}
+
+impl Operator {
+    /// What a user would type. It is parsed and analysed within the timing.
+    fn spell(self, words: &[String]) -> String {
+        match self {
+            Self::Or => words.join(" "),
+            Self::And => format!("+{}", words.join(" +")),
+            Self::Phrase => format!("\"{}\"", words.join(" ")),
+        }
+    }
+}
+
+/// The times of the queries in the fastest pass so far.
+#[derive(Default)]
 struct Times(Vec<f64>);
 
 impl Times {
     /// Times each of `queries`, and returns how many hits they gave.
     fn pass<Q>(&mut self, queries: &[Q], search: impl Fn(&Q) -> Result<usize>) -> Result<usize> {
-        self.0.resize(queries.len(), f64::INFINITY);
-        let mut total = 0;
-        for (query, best) in queries.iter().zip(&mut self.0) {
-            let (seconds, hits) = timed(|| search(query));
-            (*best, total) = (best.min(seconds), total + hits?);
+        let (times, hits): (Vec<f64>, Vec<_>) = queries.iter().map(|query| timed(|| search(query))).unzip();
+        let pass = Self(times);
+        if self.0.is_empty() || pass.rate() > self.rate() {
+            *self = pass;
         }
-        Ok(total)
+        hits.into_iter().sum()
     }
 
     fn rate(&self) -> f64 {
@@ -112,30 +140,45 @@ pub fn run(folders: &Folders, options: &Options) -> Result<()> {
     let built = theirs.run()?;
     let tantivy = Tantivy::open(&theirs.index)?;
     row(Built { file_bytes: tantivy.size()?, ..built }.cells("tantivy"));
-    let collection = Collection::named(&Snapshot::open(&ours.index)?, "main")?;
-    println!(
-        "\nThe SB25 blob takes {} MB.",
-        megabytes(collection.summary()?.bytes[&Role::TextIndex])
-    );
-
-    let columns = ["queries", "k", "pilesearch", "tantivy", "ratio", "hits, ours / theirs"];
-    heading("Text: queries a second (p50 and p99 in µs)", &columns);
-    for k in [10, 100] {
-        for (name, set, operator) in SETS {
-            let queries = read_queries(&folders.data.join(set).join("queries.jsonl"), operator)?;
-            let texts: Vec<_> = queries.iter().map(|words| words.join(" ")).collect();
-            let prepared: Vec<_> = queries.iter().map(|w| tantivy.query(w, operator)).collect();
-            let search =
-                |text: &String| Ok(collection.search(&Search::new().text(text).k(k))?.len());
-            let (mut ours, mut theirs, mut hits) = (Times(vec![]), Times(vec![]), (0, 0));
-            for _ in 0..ROUNDS {
-                hits.0 = ours.pass(&texts, search)?;
-                hits.1 = theirs.pass(&prepared, |query| tantivy.search(query, k))?;
-            }
-            let ratio = format!("{:.1}x", ours.rate() / theirs.rate());
-            let hits = format!("{} / {}", hits.0, hits.1);
-            row([name.into(), k.to_string(), ours.describe(), theirs.describe(), ratio, hits]);
+    let words = work.join("words.txt");
+    let mut peers = Vec::new();
+    for name in &options.peers {
+        if !work.join(format!("{name}.json")).exists() {
+            write_words(&input, &words)?;
         }
+        let (peer, built) = Peer::start(folders, "text.py", name, &words, &work.join(name))?;
+        row(built.cells(name));
+        peers.push((name, peer));
+    }
+    let collection = Collection::named(&Snapshot::open(&ours.index)?, "main")?;
+    println!("\nThe SB25 blob takes {} MB.", megabytes(collection.summary()?.bytes[&Role::TextIndex]));
+
+    let columns = ["queries", "k", "pilesearch", "tantivy", "ratio", "hits, ours / theirs", "others"];
+    heading("Text: queries a second (p50 and p99 in µs)", &columns);
+    for (k, (name, set, operator)) in [10, 100].into_iter().flat_map(|k| SETS.map(|set| (k, set))) {
+        let queries = read_queries(&folders.data.join(set).join("queries.jsonl"), operator)?;
+        let texts: Vec<_> = queries.iter().map(|words| operator.spell(words)).collect();
+        let prepared: Vec<_> = queries.iter().map(|words| tantivy.query(words, operator)).collect();
+        let search = |text: &String| {
+            let query = if operator == Operator::Or { TextQuery::words(text) } else { text.parse()? };
+            Ok(collection.search(&Search::new().query(query).k(k))?.len())
+        };
+        let others = if (k, operator) == (10, Operator::Or) { &mut peers[..] } else { &mut [] };
+        let (mut ours, mut theirs, mut hits) = (Times::default(), Times::default(), (0, 0));
+        let mut other_seconds = vec![f64::INFINITY; others.len()];
+        for _ in 0..ROUNDS {
+            hits.0 = ours.pass(&texts, search)?;
+            hits.1 = theirs.pass(&prepared, |query| tantivy.search(query, k))?;
+            for ((_, peer), best) in others.iter_mut().zip(&mut other_seconds) {
+                *best = peer.ask(serde_json::json!({ "k": k, "queries": queries }))?.seconds.min(*best);
+            }
+        }
+        let others = others.iter().zip(other_seconds).map(|((name, _), seconds)| {
+            format!("{name} {:.0} ({:.1}x)", queries.len() as f64 / seconds, ours.rate() * seconds / queries.len() as f64)
+        });
+        let others = others.collect::<Vec<_>>().join(", ");
+        let (ratio, hits) = (format!("{:.1}x", ours.rate() / theirs.rate()), format!("{} / {}", hits.0, hits.1));
+        row([name.into(), k.to_string(), ours.describe(), theirs.describe(), ratio, hits, others]);
     }
     Ok(())
 }

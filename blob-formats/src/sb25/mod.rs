@@ -10,8 +10,8 @@ use zerocopy::little_endian::{F32, F64, U16, U32, U64};
 
 pub use self::bitmap::Bitmap;
 pub use self::blocks::{BLOCK, Blocks};
-pub use self::postings::{END, Posting, Postings};
-pub use self::write::{TermsWriter, encode};
+pub use self::postings::{END, OwnedPostings, Posting, Postings};
+pub use self::write::{Contents, TermsWriter};
 use crate::packed::Packed;
 use crate::sections::{Format, Sections};
 use crate::table::Table;
@@ -66,6 +66,8 @@ pub struct Sb25 {
     fields: View<[Field]>,
     keys: Table,
     terms: Table,
+    long_terms: Table,
+    masks: Packed,
     lengths: Packed,
     first_postings: Packed,
     list_offsets: Packed,
@@ -90,6 +92,12 @@ impl Sb25 {
         Ok(Self {
             keys: table(b"KEYS", documents)?,
             terms: table(b"TERM", terms)?,
+            long_terms: sections.decode(b"LONG", 0, Table::open)?,
+            masks: sections.packed(
+                b"MASK",
+                0,
+                Some(if fields.len() > 1 { header.postings.get() } else { 0 }),
+            )?,
             lengths: sections.packed(b"LENS", 0, Some(lengths))?,
             first_postings: sections.packed(b"FRST", 0, Some(u64::from(terms) + 1))?,
             list_offsets: sections.packed(b"OFFS", 0, Some(u64::from(terms) + 1))?,
@@ -124,6 +132,18 @@ impl Sb25 {
     /// The terms.
     pub fn terms(&self) -> &Table {
         &self.terms
+    }
+
+    /// The spellings of the words that are terms only by their hash.
+    pub fn long_terms(&self) -> &Table {
+        &self.long_terms
+    }
+
+    /// A bit for each field that has the term of rank `term`, in its posting at `index`.
+    #[inline]
+    pub fn field_mask(&self, term: u32, index: u32) -> u32 {
+        let posting = self.first_postings.get(term as usize) + u64::from(index);
+        if self.masks.is_empty() { 1 } else { self.masks.get(posting as usize) as u32 }
     }
 
     /// How many words a document has in a field.

@@ -105,6 +105,30 @@ impl<'a> Postings<'a> {
     }
 }
 
+/// Postings that are not part of a blob, encoded so that they have the same cursor.
+pub struct OwnedPostings {
+    list: Vec<u8>,
+    scores: Vec<U16>,
+    documents: u32,
+}
+
+impl OwnedPostings {
+    /// `postings` must ascend, and lie below `documents`. Gives `None` if there are none.
+    pub fn new(postings: &[Posting], documents: u32) -> Option<Self> {
+        postings.first()?;
+        let mut list = Vec::new();
+        Postings::encode(postings, documents, &mut list);
+        list.extend([0; 8]);
+        Some(Self { list, scores: postings.iter().map(|p| p.score.into()).collect(), documents })
+    }
+
+    /// A cursor.
+    pub fn postings(&self) -> Postings<'_> {
+        Postings::open(&self.list, &self.scores, self.documents)
+            .expect("the encoder's output is sound")
+    }
+}
+
 /// Raises the bounds of all windows that overlap the documents `first..=last` to `score`.
 #[inline(always)]
 pub(super) fn raise(best: &mut [u16], shift: u32, first: u32, last: u32, score: u16) {
@@ -141,11 +165,8 @@ mod tests {
             shift in 10..14u32,
         ) {
             let documents = list[list.len() - 1].document + spare;
-            let mut bytes = Vec::new();
-            Postings::encode(&list, documents, &mut bytes);
-            bytes.extend([0; 8]);
-            let scores: Vec<U16> = list.iter().map(|posting| posting.score.into()).collect();
-            let mut cursor = Postings::open(&bytes, &scores, documents).unwrap();
+            let owned = OwnedPostings::new(&list, documents).unwrap();
+            let mut cursor = owned.postings();
             prop_assert_eq!(&cursor.to_vec(), &list);
 
             for (share, span) in probes {

@@ -1,5 +1,7 @@
 //! The SB25 encoder. Scoring is the caller's job.
 
+use std::collections::BTreeSet;
+
 use anybytes::Bytes;
 use zerocopy::little_endian::{U32, U64};
 
@@ -18,6 +20,7 @@ pub struct TermsWriter {
     list_lengths: Vec<u32>,
     lists: Vec<u8>,
     scores: Vec<u8>,
+    masks: Vec<u32>,
 }
 
 impl TermsWriter {
@@ -30,11 +33,14 @@ impl TermsWriter {
             list_lengths: Vec::new(),
             lists: Vec::new(),
             scores: Vec::new(),
+            masks: Vec::new(),
         }
     }
 
-    /// Adds the next term. Terms must ascend, and so must the documents of each.
-    pub fn push(&mut self, term: Value, postings: &[Posting]) {
+    /// Adds the next term. Terms must ascend, and so must the documents of each. With more than one
+    /// field, `masks` has a bit for each field of each posting; otherwise it is empty.
+    pub fn push(&mut self, term: Value, postings: &[Posting], masks: &[u32]) {
+        self.masks.extend(masks);
         let start = self.lists.len();
         Postings::encode(postings, self.documents, &mut self.lists);
         self.terms.push(term);
@@ -44,37 +50,53 @@ impl TermsWriter {
     }
 }
 
-/// Assembles the blob. `keys` ascend, `lengths` has a row of fields for each of them, and `ranges`
-/// are in order.
-pub fn encode(
-    (k1, delta): (f32, f32),
-    fields: &[Field],
-    keys: &[Value],
-    lengths: &[u32],
-    ranges: Vec<TermsWriter>,
-) -> Bytes {
-    let terms = ranges.iter().flat_map(|range| &range.terms);
-    let frequencies = ranges.iter().flat_map(|range| &range.frequencies).map(|&n| u64::from(n));
-    let list_lengths = ranges.iter().flat_map(|range| &range.list_lengths).map(|&n| u64::from(n));
-    let header = Header {
-        k1: k1.into(),
-        delta: delta.into(),
-        documents: U32::new(keys.len() as u32),
-        terms: U32::new(terms.clone().count() as u32),
-        postings: U64::new(frequencies.clone().sum()),
-    };
-    let mut blob = SectionWriter::new(FORMAT);
-    blob.add_copy(b"HEAD", &header);
-    blob.add_copy(b"FLDS", fields);
-    blob.add(b"KEYS", Table::encode(keys.iter().map(Value::trimmed)));
-    blob.add(b"TERM", Table::encode(terms.map(Value::trimmed)));
-    blob.add(b"LENS", Packed::encode(lengths.iter().copied()));
-    blob.add(b"FRST", Packed::encode_offsets(frequencies));
-    blob.add(b"OFFS", Packed::encode_offsets(list_lengths));
-    let (mut lists, scores): (Vec<Bytes>, Vec<Bytes>) =
-        ranges.into_iter().map(|range| (range.lists.into(), range.scores.into())).unzip();
-    lists.push(vec![0u8; 8].into());
-    blob.add_pieces(b"LIST", lists);
-    blob.add_pieces(b"SCOR", scores);
-    blob.finish()
+/// All that goes into a blob.
+pub struct Contents<'a> {
+    /// See [`Header`].
+    pub k1: f32,
+    /// See [`Header`].
+    pub delta: f32,
+    /// How each field was scored.
+    pub fields: &'a [Field],
+    /// Ascending.
+    pub keys: &'a [Value],
+    /// A row of fields for each key.
+    pub lengths: &'a [u32],
+    /// The words that terms are hashes of, as far as a table can hold them.
+    pub long_terms: BTreeSet<String>,
+    /// In order.
+    pub ranges: Vec<TermsWriter>,
+}
+
+impl Contents<'_> {
+    /// Assembles the blob.
+    pub fn encode(self) -> Bytes {
+        let ranges = || self.ranges.iter();
+        let terms = ranges().flat_map(|range| &range.terms);
+        let frequencies = ranges().flat_map(|range| &range.frequencies).map(|&n| u64::from(n));
+        let list_lengths = ranges().flat_map(|range| &range.list_lengths).map(|&n| u64::from(n));
+        let header = Header {
+            k1: self.k1.into(),
+            delta: self.delta.into(),
+            documents: U32::new(self.keys.len() as u32),
+            terms: U32::new(terms.clone().count() as u32),
+            postings: U64::new(frequencies.clone().sum()),
+        };
+        let mut blob = SectionWriter::new(FORMAT);
+        blob.add_copy(b"HEAD", &header);
+        blob.add_copy(b"FLDS", self.fields);
+        blob.add(b"KEYS", Table::encode(self.keys.iter().map(Value::trimmed)));
+        blob.add(b"TERM", Table::encode(terms.map(Value::trimmed)));
+        blob.add(b"LONG", Table::encode(self.long_terms.iter().map(String::as_bytes)));
+        blob.add(b"LENS", Packed::encode(self.lengths.iter().copied()));
+        blob.add(b"FRST", Packed::encode_offsets(frequencies));
+        blob.add(b"OFFS", Packed::encode_offsets(list_lengths));
+        blob.add(b"MASK", Packed::encode(ranges().flat_map(|range| &range.masks).copied()));
+        let (mut lists, scores): (Vec<Bytes>, Vec<Bytes>) =
+            self.ranges.into_iter().map(|range| (range.lists.into(), range.scores.into())).unzip();
+        lists.push(vec![0u8; 8].into());
+        blob.add_pieces(b"LIST", lists);
+        blob.add_pieces(b"SCOR", scores);
+        blob.finish()
+    }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use pilesearch::input::{Corpus, Vectors};
-use pilesearch::{BM25Field, BM25Settings, Collection, HNSWSettings, Metric, Schema};
+use pilesearch::{BM25Field, BM25Settings, Collection, HNSWSettings, Language, Metric, Schema};
 
 use crate::arguments::{SpaceFile, Target, WrongUsage};
 use crate::{info, progress, terminal};
@@ -29,6 +29,14 @@ pub struct Index {
     /// A field to search by its words. With no fields named, they are inferred
     #[arg(long, value_name = "FIELD[^WEIGHT]", value_parser = weighted_field)]
     text: Vec<(String, f32)>,
+
+    /// Stem words and drop stop words, for a language such as en, de or ru
+    #[arg(long, value_name = "CODE")]
+    language: Option<String>,
+
+    /// Leave out the positions of words: a smaller pile, but no phrases
+    #[arg(long)]
+    no_positions: bool,
 
     /// How slowly a word's score saturates as it repeats
     #[arg(long, value_name = "X", default_value_t = BM25Settings::default().k1)]
@@ -88,6 +96,10 @@ impl Index {
 
     fn describe(&self) -> anyhow::Result<(Schema, Corpus)> {
         let mut schema = Schema::new().bm25(BM25Settings::default().k1(self.k1).b(self.b));
+        schema = schema.positions(!self.no_positions);
+        if let Some(code) = &self.language {
+            schema = schema.analyser(Language::new(code)?);
+        }
         if let Some(field) = &self.id {
             schema = schema.ids_from(field);
         }

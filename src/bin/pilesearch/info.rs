@@ -30,6 +30,8 @@ impl Info {
         row("fields", fields(schema))?;
         let (bm25, terms, postings) = (schema.bm25_settings(), summary.terms, summary.postings);
         row("text", format!("{terms} terms, {postings} postings; k1 {}, b {}", bm25.k1, bm25.b))?;
+        let positions = if schema.has_positions() { "with" } else { "without" };
+        row("", format!("analyser {}, {positions} positions", schema.analyser_name()))?;
         for (name, settings) in schema.spaces() {
             let SpaceSummary { documents, graph, .. } = &summary.spaces[name];
             let (dimension, metric, nodes) = (settings.dimension, settings.metric, graph.layers[0]);

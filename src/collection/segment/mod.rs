@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use pilesearch_formats::documents::{DIRECTORY_FORMAT, Directory};
 use pilesearch_formats::node_map::{self, NodeMap};
+use pilesearch_formats::positions::{self, Positions};
 use pilesearch_formats::sh25::{self, Sh25};
 use pilesearch_formats::{Value, sb25};
 
@@ -13,8 +14,9 @@ pub(crate) use self::write::Draft;
 pub(super) use self::write::write;
 use super::manifest::Parts;
 use super::stored;
+use crate::bm25::{Arena, Expression, Plan};
 use crate::vector::Searcher;
-use crate::{AnyEmbedding, BM25Index, Blob, BlobSource, Document, Result, Schema};
+use crate::{AnyEmbedding, BM25Index, Blob, BlobSource, Document, Error, Result, Schema};
 
 /// The view of a segment. Apart from the text index, which has the keys, each blob is opened when a
 /// search first needs it.
@@ -22,6 +24,7 @@ pub(super) struct Segment {
     store: Arc<dyn BlobSource>,
     pub parts: Parts,
     pub text: BM25Index,
+    positions: OnceLock<Positions>,
     directory: OnceLock<Directory>,
     spaces: Vec<OnceLock<Space>>,
 }
@@ -43,7 +46,25 @@ impl Segment {
     pub fn open(store: Arc<dyn BlobSource>, schema: &Schema, parts: Parts) -> Result<Self> {
         let text = BM25Index::from_bytes(store.get_bytes(parts.get(sb25::FORMAT, 0)?)?)?;
         let spaces = schema.spaces().map(|_| OnceLock::new()).collect();
-        Ok(Self { store, parts, text, directory: OnceLock::new(), spaces })
+        Ok(Self {
+            store,
+            parts,
+            text,
+            positions: OnceLock::new(),
+            directory: OnceLock::new(),
+            spaces,
+        })
+    }
+
+    /// Binds `expression` to this segment's postings.
+    pub fn plan<'a>(&'a self, expression: &'a Expression, arena: &'a Arena) -> Result<Plan<'a>> {
+        let open = || {
+            let hash = self.parts.get(positions::FORMAT, 0).map_err(|_| Error::NoPositions)?;
+            Ok(Positions::open(self.store.get_bytes(hash)?)?)
+        };
+        let positions =
+            expression.has_phrase().then(|| opened(&self.positions, open)).transpose()?;
+        Plan::new(expression, self.text.view(), positions, arena)
     }
 
     pub fn directory(&self) -> Result<&Directory> {

@@ -3,16 +3,20 @@
 use anybytes::Bytes;
 use pilesearch_formats::documents::DIRECTORY_FORMAT;
 use pilesearch_formats::node_map::{self, NodeMap};
-use pilesearch_formats::{Hash, Value, sb25, sh25};
+use pilesearch_formats::{Hash, Value, positions, sb25, sh25};
 use rayon::prelude::*;
 
+use crate::bm25::Recipe;
 use crate::collection::document;
 use crate::collection::manifest::Parts;
 use crate::collection::stored::{self, Record};
 use crate::progress::Watcher;
 use crate::store::put_bytes;
-use crate::{Analyser, BM25Index, Blob, BlobSink, HNSWSettings, Hashed, Result, Schema, Words};
-use crate::{bm25, vector};
+use crate::vector;
+use crate::{BM25Index, Blob, BlobSink, HNSWSettings, Hashed, Result, Schema};
+
+/// Keeps a phrase from running from one value of a field into the next.
+const VALUE_GAP: u32 = 16;
 
 /// A document that fits its schema.
 pub(crate) struct Draft {
@@ -34,9 +38,12 @@ pub(in crate::collection) fn write(
     let (keys, records, mut embeddings): (Vec<_>, Vec<_>, Vec<_>) = columns.collect();
 
     let mut parts = Parts::default();
-    let text = index_text(schema, &keys, &records, watcher)?;
+    let (text, positions) = index_text(schema, &keys, &records, watcher)?;
     parts.add(sb25::FORMAT, 0, put_bytes(store, text.bytes().clone())?);
     drop(text);
+    if let Some(positions) = positions {
+        parts.add(positions::FORMAT, 0, put_bytes(store, positions)?);
+    }
     parts.add(DIRECTORY_FORMAT, 0, stored::write(&keys, &records, watcher, store)?);
     drop((keys, records));
 
@@ -54,14 +61,25 @@ fn index_text(
     keys: &[Value],
     records: &[Record],
     watcher: &Watcher,
-) -> Result<BM25Index> {
+) -> Result<(BM25Index, Option<Bytes>)> {
     let (names, fields): (Vec<_>, Vec<_>) = schema.text_fields().unzip();
-    bm25::build(schema.bm25, &fields, keys, watcher, |number, inverter| {
+    let analyser = schema.analysis.get()?;
+    let recipe = Recipe {
+        settings: schema.bm25,
+        fields: &fields,
+        has_positions: schema.has_positions(),
+        watcher,
+    };
+    recipe.build(keys, |number, inverter| {
         let document = records[number].document(&keys[number])?;
         for (field, name) in names.iter().enumerate() {
+            let mut next = 0;
             for value in document.values(name) {
-                Words.analyse(&document::text(name, value)?, &mut |token| {
-                    inverter.push(field, token.position, token.term.into());
+                let first: u32 = next;
+                analyser.analyse(&document::text(name, value)?, &mut |token| {
+                    let position = first.saturating_add(token.position);
+                    inverter.push_text(field, position, token.term);
+                    next = position.saturating_add(VALUE_GAP);
                 });
             }
         }

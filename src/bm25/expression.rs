@@ -1,0 +1,65 @@
+//! A text query in terms and weights, the same for every segment.
+
+use pilesearch_formats::Value;
+
+/// A term with the weight of its idf.
+#[derive(Clone, Debug)]
+pub(crate) struct Term {
+    /// As it is indexed; for variants, as the user wrote them.
+    pub text: String,
+    pub weight: u64,
+}
+
+/// A bit for each field in which a match counts.
+pub(crate) type Fields = u32;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Expression {
+    Term(Term, Fields),
+    /// Each term with its position in the phrase.
+    Phrase(Vec<(u32, Term)>, Fields),
+    Variants(Term, Variants, Fields),
+    /// With no `must`, at least one `should` has to match.
+    Boolean {
+        must: Vec<Expression>,
+        should: Vec<Expression>,
+        must_not: Vec<Expression>,
+    },
+}
+
+/// The terms that a prefix or a fuzzy word stands for. They count as one, by a document's best.
+#[derive(Clone, Debug)]
+pub(crate) struct Variants {
+    /// Ascending, each with its tier. Any score of a tier is above all of the tiers after it.
+    pub terms: Vec<(Value, u8)>,
+    pub tiers: u8,
+}
+
+impl Expression {
+    pub fn any(should: Vec<Self>) -> Self {
+        Self::Boolean { must: Vec::new(), should, must_not: Vec::new() }
+    }
+
+    pub fn all(must: Vec<Self>) -> Self {
+        Self::Boolean { must, should: Vec::new(), must_not: Vec::new() }
+    }
+
+    /// Calls `visit` with each part that is not boolean, except those that are excluded.
+    pub fn for_each_wanted<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
+        match self {
+            Self::Boolean { must, should, .. } => {
+                must.iter().chain(should).for_each(|part| part.for_each_wanted(visit));
+            }
+            leaf => visit(leaf),
+        }
+    }
+
+    pub fn has_phrase(&self) -> bool {
+        match self {
+            Self::Boolean { must, should, must_not } => {
+                must.iter().chain(should).chain(must_not).any(Self::has_phrase)
+            }
+            leaf => matches!(leaf, Self::Phrase(..)),
+        }
+    }
+}

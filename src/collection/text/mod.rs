@@ -1,0 +1,8 @@
+//! Text search over a collection: from a user's query to terms, and from a hit back to its words.
+
+mod analysis;
+mod resolve;
+mod snippet;
+
+pub(super) use self::analysis::Analysis;
+pub use self::snippet::{Highlighter, Snippet};

@@ -1,0 +1,110 @@
+//! Stemming and stop words.
+
+use std::fmt;
+
+use foldhash::HashSet;
+use frostem::{Algorithm, Stemmer};
+
+use super::words::fold;
+use super::{Analyser, Token, Words};
+use crate::{Error, Result};
+
+/// The ISO 639-1 codes of the languages that have a Snowball stemmer.
+const STEMMED: &str = "ar ca cs da de el en eo es et eu fa fi fr ga hi hu hy id it lt ne nl no pl pt \
+                       ro ru sr st sv ta tr uk yi";
+
+/// Those that have none, but have stop words or need nothing beyond [`Words`].
+const UNSTEMMED: &str = "az be bn he ja kk km ko lo my sl sq tg th uz vi zh";
+
+/// No language has longer words, so a stemmer is spared them.
+const LONGEST_STEMMED: usize = 255;
+
+/// [`Words`], without the stop words of a language, and reduced to their Snowball stems.
+///
+/// ```
+/// use pilesearch::{Analyser, Language};
+///
+/// let english = Language::new("en")?;
+/// assert_eq!(english.terms("the hunting cats"), english.terms("hunted a cat"));
+/// # Ok::<(), pilesearch::Error>(())
+/// ```
+pub struct Language {
+    code: &'static str,
+    stemmer: Option<Stemmer>,
+    stop_words: HashSet<String>,
+}
+
+impl Language {
+    /// The analyser for a two-letter code such as `en`. A region, as in `pt-BR`, is ignored.
+    pub fn new(code: &str) -> Result<Self> {
+        let wanted = code.split(['-', '_']).next().unwrap_or(code).to_ascii_lowercase();
+        let wanted = if matches!(&*wanted, "nb" | "nn") { "no" } else { &wanted };
+        let find = |codes: &'static str| codes.split(' ').find(|known| *known == wanted);
+        let Some(code) = find(STEMMED).or(find(UNSTEMMED)) else {
+            let reason = format!("must be one of {STEMMED} {UNSTEMMED}, but is {code:?}");
+            return Err(Error::BadSetting { name: "the language", reason });
+        };
+        let mut language = Self {
+            code,
+            stemmer: Algorithm::from_name(code).ok().map(Stemmer::new),
+            stop_words: HashSet::default(),
+        };
+        // In Chinese a pair of characters that spells a stop word is often part of another word.
+        let stop_words = stop_words::lookup(code).filter(|_| code != "zh").unwrap_or_default();
+        language.stop_words = stop_words.iter().map(|word| language.normalise(word)).collect();
+        Ok(language)
+    }
+
+    /// Whether `word` has a Turkish capital `I`, whose small letter has no dot.
+    fn has_dotless(&self, word: &str) -> bool {
+        matches!(self.code, "tr" | "az") && word.contains('I')
+    }
+}
+
+impl Analyser for Language {
+    fn name(&self) -> String {
+        format!("language:{}", self.code)
+    }
+
+    fn analyse(&self, text: &str, emit: &mut dyn FnMut(Token<'_>)) {
+        Words.analyse(text, &mut |token| {
+            let source = &text[token.range.clone()];
+            let refolded = self.has_dotless(source).then(|| self.normalise(source));
+            let word = refolded.as_deref().unwrap_or(token.term);
+            if !self.stop_words.contains(word) {
+                let stemmer = self.stemmer.as_ref().filter(|_| word.len() <= LONGEST_STEMMED);
+                let stem =
+                    stemmer.map(|stemmer| stemmer.stem(word)).filter(|stem| !stem.is_empty());
+                emit(Token { term: stem.as_deref().unwrap_or(word), ..token });
+            }
+        });
+    }
+
+    fn normalise(&self, prefix: &str) -> String {
+        let dotless =
+            self.has_dotless(prefix).then(|| prefix.replace("I\u{307}", "i").replace('I', "ı"));
+        let mut folded = String::new();
+        fold(dotless.as_deref().unwrap_or(prefix), &mut folded);
+        folded
+    }
+}
+
+impl fmt::Debug for Language {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Language").field(&self.code).finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lists_say_which_languages_have_a_stemmer() {
+        for (codes, is_stemmed) in [(STEMMED, true), (UNSTEMMED, false)] {
+            for code in codes.split(' ') {
+                assert_eq!(Language::new(code).unwrap().stemmer.is_some(), is_stemmed, "{code}");
+            }
+        }
+    }
+}
