@@ -29,18 +29,16 @@ impl<'a> BitWriter<'a> {
         debug_assert!(width <= MAX_WIDTH && number >> width == 0);
         self.pending |= number << self.pending_bits;
         self.pending_bits += width;
-        while self.pending_bits >= 8 {
-            self.out.push(self.pending as u8);
-            self.pending >>= 8;
-            self.pending_bits -= 8;
+        if self.pending_bits >= 64 {
+            self.out.extend(self.pending.to_le_bytes());
+            self.pending_bits -= 64;
+            self.pending = number >> (width - self.pending_bits);
         }
     }
 
     /// Fills the last byte with zeros.
     pub fn finish(self) {
-        if self.pending_bits > 0 {
-            self.out.push(self.pending as u8);
-        }
+self.out.extend(&self.pending.to_le_bytes()[..self.pending_bits.div_ceil(8) as usize]);
     }
 }
 

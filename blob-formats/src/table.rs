@@ -11,6 +11,9 @@ use crate::{Value, layout};
 /// Entries in a block. The first is stored whole.
 const BLOCK: usize = 16;
 
+/// Starts an entry whose two lengths do not fit in one byte.
+const ESCAPE: u8 = 0xf0;
+
 /// The longest entry, in bytes.
 pub const MAX_ENTRY: usize = 255;
 
@@ -35,7 +38,11 @@ fn shared_length(a: &[u8], b: &[u8]) -> usize {
 /// Splits one entry off `bytes`: how much it shares with the one before, and what follows that.
 #[inline]
 fn split_entry<'a>(bytes: &mut &'a [u8]) -> Option<(usize, &'a [u8])> {
-    let (&[shared, length], rest) = bytes.split_first_chunk()?;
+    let (shared, length, rest) = match *bytes {
+[ESCAPE, shared, length, rest @ ..] => (*shared, *length, rest),
+[both, rest @ ..] => (both >> 4, both & 15, rest),
+[] => return None,
+};
     let (suffix, rest) = rest.split_at_checked(length.into())?;
     *bytes = rest;
     Some((shared.into(), suffix))
@@ -63,7 +70,10 @@ impl Table {
                 previous = &[];
             }
             let shared = shared_length(previous, entry);
-            data.extend([shared as u8, (entry.len() - shared) as u8]);
+            match (shared as u8, (entry.len() - shared) as u8) {
+(shared @ ..15, length @ ..16) => data.push(shared << 4 | length),
+(shared, length) => data.extend([ESCAPE, shared, length]),
+}
             data.extend(&entry[shared..]);
             previous = entry;
             length += 1;
@@ -180,7 +190,7 @@ mod tests {
     use super::*;
 
     fn entry() -> impl Strategy<Value = Vec<u8>> {
-        (0..10usize, prop::collection::vec(0..3u8, 0..5))
+        (0..20usize, prop::collection::vec(0..3u8, 0..5))
             .prop_map(|(stem, ending)| [vec![1; stem], ending].concat())
     }
 

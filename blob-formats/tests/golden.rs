@@ -31,7 +31,7 @@ fn sb25() {
         let posting = |document| Posting { document, score: document as u16 + 1 };
         (0..4_800).step_by(step).map(posting).collect()
     };
-    let lists = [("bitmap", every(30)), ("blocks", every(35)), ("short", every(900))];
+    let lists = [("bitmap", every(15)), ("blocks", every(35)), ("short", every(900))];
     let mut writer = TermsWriter::new(4_800);
     lists.iter().for_each(|(term, postings)| writer.push(Value::from(*term), postings, &[]));
     let keys: Vec<Value> = (0..4_800).map(|i| format!("{i:04}").into()).collect();

@@ -1,14 +1,15 @@
 //! The inner loops of a text search.
 
 use std::cell::Cell;
+use std::ops::Range;
 
 use pilesearch_formats::sb25::Postings;
 
 use super::max_score::Leaf;
 
-/// A window has two to the power of this many documents.
-pub(super) const SHIFT: u32 = 12;
-const WINDOW: usize = 1 << SHIFT;
+/// The widest window has two to the power of this many documents.
+pub(super) const MAX_SHIFT: u32 = 14;
+const SIZE: usize = 1 << MAX_SHIFT;
 
 /// The documents of one window that may still reach the bar.
 ///
@@ -16,54 +17,50 @@ const WINDOW: usize = 1 << SHIFT;
 /// be mispredicted half of the time. Indices are taken modulo the size, which spares bounds checks.
 pub(super) struct Candidates {
     count: usize,
-    documents: [u32; 2 * WINDOW],
-    points: [u64; 2 * WINDOW],
+    documents: Box<[u32; 2 * SIZE]>,
+    points: Box<[u64; 2 * SIZE]>,
     /// The points so far of each document of the window; all zero between windows.
-    totals: [u64; WINDOW],
+    totals: Box<[u64; SIZE]>,
+}
+
+fn zeros<T: Clone + Default, const N: usize>() -> Box<[T; N]> {
+    vec![T::default(); N].try_into().unwrap_or_else(|_| unreachable!("the length is N"))
 }
 
 impl Candidates {
-    fn new() -> Box<Self> {
-        let (documents, points) = ([0; 2 * WINDOW], [0; 2 * WINDOW]);
-        Box::new(Self { count: 0, documents, points, totals: [0; WINDOW] })
-    }
-
     /// Lends this thread's candidates to `work`.
     pub fn with(work: impl FnOnce(&mut Self)) {
-        thread_local!(static SPARE: Cell<Option<Box<Candidates>>> = const { Cell::new(None) });
-        let mut candidates = SPARE.take().unwrap_or_else(Self::new);
+        thread_local!(static SPARE: Cell<Option<Candidates>> = const { Cell::new(None) });
+        let new = || Self { count: 0, documents: zeros(), points: zeros(), totals: zeros() };
+        let mut candidates = SPARE.take().unwrap_or_else(new);
         work(&mut candidates);
         SPARE.set(Some(candidates));
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
     }
 
     /// Takes out each document with its points.
     #[inline(always)]
     pub fn drain(&mut self) -> impl Iterator<Item = (u32, u64)> {
-        self.documents
-            .iter()
-            .copied()
-            .zip(self.points.iter().copied())
-            .take(std::mem::take(&mut self.count))
-    }
-
-    #[inline(always)]
-    fn keep_if(&mut self, kept: &mut usize, document: u32, points: u64, stays: bool) {
-        self.documents[*kept % (2 * WINDOW)] = document;
-        self.points[*kept % (2 * WINDOW)] = points;
-        *kept += usize::from(stays);
+        let all = self.documents.iter().copied().zip(self.points.iter().copied());
+        all.take(std::mem::take(&mut self.count))
     }
 
     /// Starts from the postings of one term that have at least `cutoff` points.
     #[inline(always)]
-    pub fn propose(&mut self, term: &mut Leaf<'_>, start: u32, cutoff: u64) {
-        let (weight, mut kept) = (term.weight, 0);
-        term.postings.for_each_in(
-            start,
-            start.saturating_add(WINDOW as u32),
+    pub fn propose(&mut self, leaf: &mut Leaf<'_>, window: Range<u32>, cutoff: u64) {
+        let (documents, all_points) = (&mut *self.documents, &mut *self.points);
+        let (weight, mut kept) = (leaf.weight, 0);
+        leaf.postings.for_each_in(
+            window.start,
+            window.end,
             #[inline(always)]
             |_, posting| {
                 let points = weight * u64::from(posting.score);
-                self.keep_if(&mut kept, posting.document, points, points >= cutoff);
+                (documents[kept % (2 * SIZE)], all_points[kept % (2 * SIZE)]) = (posting.document, points);
+                kept += usize::from(points >= cutoff);
             },
         );
         self.count = kept;
@@ -71,15 +68,16 @@ impl Candidates {
 
     /// Adds a term's postings to the totals, and lists the documents that are new there.
     #[inline(always)]
-    pub fn accumulate(&mut self, term: &mut Leaf<'_>, start: u32) {
-        let (weight, mut count) = (term.weight, self.count);
-        term.postings.for_each_in(
-            start,
-            start.saturating_add(WINDOW as u32),
+    pub fn accumulate(&mut self, leaf: &mut Leaf<'_>, window: Range<u32>) {
+        let (documents, totals) = (&mut *self.documents, &mut *self.totals);
+        let (weight, mut count) = (leaf.weight, self.count);
+        leaf.postings.for_each_in(
+            window.start,
+            window.end,
             #[inline(always)]
             |_, posting| {
-                let total = &mut self.totals[posting.document as usize % WINDOW];
-                self.documents[count % (2 * WINDOW)] = posting.document;
+                let total = &mut totals[posting.document.wrapping_sub(window.start) as usize % SIZE];
+                documents[count % (2 * SIZE)] = posting.document;
                 count += usize::from(*total == 0);
                 *total = total.wrapping_add(weight * u64::from(posting.score));
             },
@@ -89,46 +87,54 @@ impl Candidates {
 
     /// Starts from the totals that have at least `cutoff` points, and clears them all.
     #[inline(always)]
-    pub fn gather(&mut self, cutoff: u64) {
-        let mut kept = 0;
-        for i in 0..self.count.min(2 * WINDOW) {
-            let document = self.documents[i];
-            let points = std::mem::take(&mut self.totals[document as usize % WINDOW]);
-            self.keep_if(&mut kept, document, points, points >= cutoff);
-        }
-        self.count = kept;
+    pub fn gather(&mut self, window: Range<u32>, cutoff: u64) {
+        let totals = &mut *self.totals;
+        self.count = Self::retain(
+            (&mut self.documents, &mut self.points, self.count),
+            #[inline(always)]
+            |document, _| {
+                let total = &mut totals[document.wrapping_sub(window.start) as usize % SIZE];
+                let points = std::mem::take(total);
+                (points, points >= cutoff)
+            },
+        );
     }
 
     /// Adds a term's points to the candidates, and keeps those that then have at least `cutoff`.
     #[inline(always)]
-    pub fn probe(&mut self, term: &mut Leaf<'_>, cutoff: u64) {
+    pub fn probe(&mut self, leaf: &mut Leaf<'_>, cutoff: u64) {
+        let (weight, is_optional) = (leaf.weight, !leaf.is_required);
+        let judge = |points: u64, score: u16| {
+            let points = points.wrapping_add(weight * u64::from(score));
+            (points, (points >= cutoff) & (is_optional | (score > 0)))
+        };
+        let list = (&mut *self.documents, &mut *self.points, self.count);
+        self.count = match &mut leaf.postings {
+            Postings::Bitmap(bitmap) => Self::retain(
+                list,
+                #[inline(always)]
+                |document, points| judge(points, bitmap.score_of(document)),
+            ),
+            Postings::Blocks(blocks) => Self::retain(
+                list,
+                #[inline(always)]
+                |document, points| judge(points, blocks.score_of(document)),
+            ),
+        };
+    }
+
+    /// Gives each candidate the points that `update` returns, and keeps it if that says so.
+    #[inline(always)]
+    fn retain(
+        (documents, points, count): (&mut [u32; 2 * SIZE], &mut [u64; 2 * SIZE], usize),
+        mut update: impl FnMut(u32, u64) -> (u64, bool),
+    ) -> usize {
         let mut kept = 0;
-        if let Postings::Bitmap(bitmap) = &term.postings {
-            for i in 0..self.count.min(WINDOW) {
-                let document = self.documents[i];
-                let (held, index) = bitmap.probe(document);
-                let score = u64::from(held) * u64::from(term.postings.score(index));
-                let points = self.points[i].wrapping_add(term.weight * score);
-                self.keep_if(
-                    &mut kept,
-                    document,
-                    points,
-                    (points >= cutoff) & (held | !term.is_required),
-                );
-            }
-        } else {
-            for i in 0..self.count.min(WINDOW) {
-                let document = self.documents[i];
-                let more = term.points(document);
-                let points = self.points[i].wrapping_add(more);
-                self.keep_if(
-                    &mut kept,
-                    document,
-                    points,
-                    (points >= cutoff) & (more > 0 || !term.is_required),
-                );
-            }
+        for i in 0..count.min(2 * SIZE) {
+            let (document, (new_points, stays)) = (documents[i], update(documents[i], points[i]));
+            (documents[kept % (2 * SIZE)], points[kept % (2 * SIZE)]) = (document, new_points);
+            kept += usize::from(stays);
         }
-        self.count = kept;
+        kept
     }
 }

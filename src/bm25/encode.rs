@@ -114,7 +114,9 @@ impl Recipe<'_> {
                 if self.has_positions {
                     let start = places.len();
                     places.extend(tokens.iter().map(|token| token.place(self.fields.len())));
-                    places[start..].sort_unstable();
+                    if self.fields.len() > 1 {
+places[start..].sort_unstable();
+}
                     counts.push(tokens.len() as u32);
                 }
             }

@@ -26,11 +26,31 @@ impl Occurrence {
     }
 }
 
+/// The most bytes of a short term.
+const SHORT: usize = 16;
+
+/// A short term padded with zeros, as two little-endian words. Overlapping loads are several times
+/// faster than a copy of unknown length.
+#[inline]
+fn words_of(bytes: &[u8]) -> (u64, u64) {
+    let length = bytes.len() as u32;
+    if let (Some(&low), Some(&high)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        return (u64::from_le_bytes(low), u64::from_le_bytes(high).unbounded_shr(8 * (16 - length)));
+    }
+    if let (Some(&low), Some(&high)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        let [low, high] = [low, high].map(|half| u64::from(u32::from_le_bytes(half)));
+        return (low | high << (8 * (length - 4)), 0);
+    }
+    let byte = |i: u32| bytes.get(i as usize).map_or(0, |&byte| u64::from(byte) << (8 * i));
+    (byte(0) | byte(length / 2) | byte(length.saturating_sub(1)), 0)
+}
+
 /// Collects the tokens of consecutive documents.
 pub(crate) struct Inverter {
     fields: usize,
-    /// Numbers terms as they come.
-    numbers: HashMap<Value, u32>,
+    /// These two number terms as they come. Nearly all are short, and compare as two integers.
+    short: HashMap<(u64, u64), u32>,
+    long: HashMap<Value, u32>,
     tokens: Vec<(u32, Occurrence)>,
     lengths: Vec<u32>,
     document: u32,
@@ -39,8 +59,8 @@ pub(crate) struct Inverter {
 
 impl Inverter {
     pub(super) fn new(fields: usize) -> Self {
-        let (numbers, tokens, lengths, long_terms) = Default::default();
-        Self { fields, numbers, tokens, lengths, document: 0, long_terms }
+        let (short, long, tokens, lengths, long_terms) = Default::default();
+        Self { fields, short, long, tokens, lengths, document: 0, long_terms }
     }
 
     pub(super) fn begin(&mut self, document: u32) {
@@ -49,30 +69,41 @@ impl Inverter {
     }
 
     /// Adds a token to the current document. Fields must come in order.
-    #[inline]
     pub fn push(&mut self, field: usize, position: u32, term: Value) {
-        let next = self.numbers.len() as u32;
-        let number = *self.numbers.entry(term).or_insert(next);
+        let next = (self.short.len() + self.long.len()) as u32;
+        let number = match term.trimmed() {
+            bytes if bytes.len() <= SHORT => *self.short.entry(words_of(bytes)).or_insert(next),
+            _ => *self.long.entry(term).or_insert(next),
+        };
+        self.note(field, position, number);
+    }
+
+    /// Like [`push`](Self::push), but keeps the spelling of a term that its value only hashes.
+    #[inline]
+    pub fn push_text(&mut self, field: usize, position: u32, term: &str) {
+        let is_short = term.len() <= SHORT && !term.ends_with('\0');
+        if let Some(&number) = is_short.then(|| self.short.get(&words_of(term.as_bytes()))).flatten() {
+            return self.note(field, position, number);
+        }
+        if (size_of::<Value>() + 1..=MAX_ENTRY).contains(&term.len()) && !self.long_terms.contains(term) {
+            self.long_terms.insert(term.into());
+        }
+        self.push(field, position, term.into());
+    }
+
+    #[inline]
+    fn note(&mut self, field: usize, position: u32, number: u32) {
         let place = position.wrapping_mul(MAX_FIELDS as u32) + field as u32;
         self.tokens.push((number, Occurrence { document: self.document, place }));
         let row = self.lengths.len() - self.fields;
         self.lengths[row + field] += 1;
     }
 
-    /// Like [`push`](Self::push), but keeps the spelling of a term that its value only hashes.
-    #[inline]
-    pub fn push_text(&mut self, field: usize, position: u32, term: &str) {
-        if (size_of::<Value>() + 1..=MAX_ENTRY).contains(&term.len())
-            && !self.long_terms.contains(term)
-        {
-            self.long_terms.insert(term.into());
-        }
-        self.push(field, position, term.into());
-    }
-
     /// Groups the tokens by term, with a counting sort.
     pub(super) fn finish(self) -> Inverted {
-        let mut terms: Vec<(Value, u32)> = self.numbers.into_iter().collect();
+        let value = |(low, high): (u64, u64)| Value::padded([low, high].map(u64::to_le_bytes).as_flattened());
+let short = self.short.into_iter().map(|(words, number)| (value(words), number));
+let mut terms: Vec<(Value, u32)> = short.chain(self.long).collect();
         terms.sort_unstable();
         let mut cursors = vec![0; terms.len()];
         self.tokens.iter().for_each(|&(number, _)| cursors[number as usize] += 1);
@@ -114,5 +145,19 @@ impl Inverted {
         let rank = |bound| self.terms.partition_point(|term| term < bound);
         (rank(start)..end.map_or(self.terms.len(), rank))
             .map(|i| (self.terms[i], &self.occurrences[self.starts[i]..self.starts[i + 1]]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn short_terms_of_every_length_are_padded_as_values_are() {
+        for length in 0..=SHORT {
+            let bytes = &b"abcdefghijklmnop"[..length];
+            let (low, high) = words_of(bytes);
+            assert_eq!([low.to_le_bytes(), high.to_le_bytes()].as_flattened(), &Value::padded(bytes).0[..SHORT]);
+        }
     }
 }

@@ -1,16 +1,14 @@
 //! Exact top-k for a sum of terms, by MaxScore (Turtle and Flood, 1995) over windows of documents.
 //!
-//! Each window has a bound for each term. Windows are searched in the order of their summed bounds,
-//! which raises the bar early, and the search ends at the first that cannot reach it. In a window,
-//! the common terms that together cannot reach the bar are only *probed*, for the candidates that
+//! Each window has a bound for each term. One whose bounds cannot reach the bar is skipped. In the
+//! others, the common terms that together cannot reach it are only *probed*, for the candidates that
 //! the other terms *propose*.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 
 use pilesearch_formats::sb25::Postings;
 
-use super::candidates::{Candidates, SHIFT};
+use super::candidates::{Candidates, MAX_SHIFT};
 use crate::simd;
 use crate::top_k::TopK;
 
@@ -84,6 +82,9 @@ impl Collector for AllReaching {
     }
 }
 
+/// One in this many windows is searched ahead of its turn.
+const LEADING: usize = 16;
+
 /// Offers `collector` every document that it needs. `judge` is given a document with its sum over the
 /// leaves, and returns its true points, which must not be more.
 pub(crate) fn search<'a>(
@@ -97,11 +98,12 @@ pub(crate) fn search<'a>(
             #[inline(always)]
             || {
                 let mut windows = Windows::new(leaves, documents);
-                while let Some((total, Reverse(window))) = windows.queue.pop()
-                    && let needed = collector.needed(window << SHIFT)
-                    && total >= needed
-                {
-                    windows.search(window, total, needed, leaves, candidates);
+                for window in windows.route() {
+                    let needed = collector.needed(window << windows.shift);
+                    if windows.totals[window as usize] < needed {
+                        continue;
+                    }
+                    windows.search(window, needed, leaves, candidates);
                     for (document, points) in candidates.drain() {
                         if points >= collector.needed(document) && collector.admits(document) {
                             let points = judge(leaves, document, points);
@@ -116,103 +118,145 @@ pub(crate) fn search<'a>(
     });
 }
 
+/// Points that at least `k` admitted documents reach, if any sum of `leaves` is a match: those of the
+/// `k`th best among the first postings of the heaviest term. Starting there spares the first windows
+/// from scoring every common word.
+pub(crate) fn starting_bar(leaves: &mut [Leaf<'_>], k: usize, admits: impl Fn(u32) -> bool) -> u64 {
+    let has_enough = |leaf: &&mut Leaf<'_>| leaf.postings.frequency() as usize >= k;
+    let Some(leaf) = leaves.iter_mut().filter(has_enough).max_by_key(|leaf| leaf.weight) else { return 1 };
+    let end = leaf.postings.end_of_first(k.saturating_mul(2).max(256));
+    let mut scores = Vec::with_capacity(512);
+    leaf.postings.for_each_in(0, end, |_, posting| scores.extend(admits(posting.document).then_some(posting.score)));
+    let Some(place) = scores.len().checked_sub(k).filter(|_| k > 0) else { return 1 };
+    (leaf.weight * u64::from(*scores.select_nth_unstable(place).1)).max(1)
+}
+
 struct Windows {
-    count: usize,
-    /// The leaves that count, from common to rare.
-    order: Vec<usize>,
+    /// A window has two to the power of this many documents.
+    shift: u32,
+    /// The leaves that count, from common to rare, with their frequencies.
+    order: Vec<(usize, u32)>,
     /// For each of those, its best score in each window.
     best_scores: Vec<u16>,
-    /// The windows that are left, with their summed bounds.
-    queue: BinaryHeap<(u64, Reverse<u32>)>,
-    /// The leaves of the window at hand with their bounds, by role.
-    proposing: Vec<(usize, u64)>,
-    probed: Vec<(usize, u64)>,
+    /// The sum of the bounds in each window, or 0 if a required term is absent there.
+    totals: Vec<u64>,
+    has_required: bool,
+    /// The terms of the window at hand, by role.
+    proposing: Vec<Bounded>,
+    probed: Vec<Bounded>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Bounded {
+    leaf: usize,
+    frequency: u64,
+    bound: u64,
 }
 
 impl Windows {
     #[inline(always)]
     fn new(leaves: &mut [Leaf<'_>], documents: u32) -> Self {
-        let count = (documents >> SHIFT) as usize + 1;
-        let mut order: Vec<usize> = (0..leaves.len()).filter(|&i| leaves[i].weight > 0).collect();
-        order.sort_by_key(|&i| Reverse(leaves[i].postings.frequency()));
-        let mut best_scores = vec![0; order.len() * count];
-        let mut totals = vec![0; count];
-        for (&i, scores) in order.iter().zip(best_scores.chunks_mut(count)) {
-            leaves[i].postings.bound_windows(SHIFT, scores);
+        let frequencies = leaves.iter().enumerate().map(|(i, leaf)| (i, leaf.postings.frequency()));
+        let mut order: Vec<_> = frequencies.filter(|&(i, _)| leaves[i].weight > 0).collect();
+        order.sort_by_key(|&(_, frequency)| Reverse(frequency));
+        // Each window has a fixed cost for each term, and a wider one has looser bounds.
+let shift = (documents.max(1).ilog2().saturating_sub(5)).clamp(10, MAX_SHIFT);
+        let count = (documents >> shift) as usize + 1;
+        let (mut best_scores, mut totals) = (vec![0; order.len() * count], vec![0; count]);
+        for (&(i, _), scores) in order.iter().zip(best_scores.chunks_mut(count)) {
+            leaves[i].postings.bound_windows(shift, scores);
             for (total, &score) in totals.iter_mut().zip(&*scores) {
                 *total += leaves[i].weight * u64::from(score);
             }
         }
-        for (_, scores) in
-            order.iter().zip(best_scores.chunks(count)).filter(|(i, _)| leaves[**i].is_required)
-        {
-            totals
-                .iter_mut()
-                .zip(scores)
-                .for_each(|(total, &score)| *total *= u64::from(score > 0));
+        for (&(i, _), scores) in order.iter().zip(best_scores.chunks(count)) {
+            if leaves[i].is_required {
+                totals.iter_mut().zip(scores).for_each(|(total, &score)| *total *= u64::from(score > 0));
+            }
         }
-        let queue = (0..).zip(totals).filter(|(_, total)| *total > 0);
-        let queue = queue.map(|(window, total)| (total, Reverse(window))).collect();
-        Self { count, order, best_scores, queue, proposing: Vec::new(), probed: Vec::new() }
+        let has_required = leaves.iter().any(|leaf| leaf.is_required);
+        let (proposing, probed) = (Vec::with_capacity(order.len()), Vec::with_capacity(order.len()));
+        Self { shift, order, best_scores, totals, has_required, proposing, probed }
     }
 
-    /// Leaves in `candidates` the documents of `window` whose sum is at least `needed`.
+    /// The windows that can hold a match: the few most promising, which raise the bar early, and
+    /// then the rest in order, which is kind to the cursors and the cache.
+    fn route(&self) -> Vec<u32> {
+        let mut route: Vec<u32> = (0..self.totals.len() as u32).filter(|&w| self.totals[w as usize] > 0).collect();
+        let promise = |&window: &u32| (Reverse(self.totals[window as usize]), window);
+        let leading = self.totals.len().div_ceil(LEADING).min(route.len());
+        let mut best = route.clone();
+        if leading < best.len() {
+            let cut = promise(best.select_nth_unstable_by_key(leading, promise).1);
+            best.truncate(leading);
+            route.retain(|window| promise(window) >= cut);
+        } else {
+            route.clear();
+        }
+        best.sort_unstable_by_key(promise);
+        best.extend(route);
+        best
+    }
+
+    /// Gives each term of `window` its role. Returns what the probed ones can add to a candidate.
     #[inline(always)]
-    fn search(
-        &mut self,
-        window: u32,
-        total: u64,
-        needed: u64,
-        leaves: &mut [Leaf<'_>],
-        candidates: &mut Candidates,
-    ) {
+    fn cast(&mut self, window: u32, needed: u64, leaves: &[Leaf<'_>]) -> u64 {
         let Self { proposing, probed, .. } = self;
-        // What the probed terms can add to a candidate.
-        let mut reserve = 0;
+        let (total, mut reserve, mut proposals) = (self.totals[window as usize], 0, 0);
         // The rarest term that no candidate can do without.
         let mut vital = None;
         proposing.clear();
         probed.clear();
-        for (&i, &score) in
-            self.order.iter().zip(self.best_scores[window as usize..].iter().step_by(self.count))
-        {
-            let bound = leaves[i].weight * u64::from(score);
-            if bound == 0 {
+        for (row, &(leaf, frequency)) in self.order.iter().enumerate() {
+            let score = self.best_scores[row * self.totals.len() + window as usize];
+            let term = Bounded { leaf, frequency: frequency.into(), bound: leaves[leaf].weight * u64::from(score) };
+            if score == 0 {
                 continue;
             }
-            if leaves[i].is_required || total - bound < needed {
-                vital = Some((i, bound));
+            if leaves[leaf].is_required || total - term.bound < needed {
+                vital = Some(term);
             }
-            if reserve + bound < needed {
-                reserve += bound;
-                probed.push((i, bound));
+            if reserve + term.bound < needed {
+                reserve += term.bound;
+                probed.push(term);
             } else {
-                proposing.push((i, bound));
+                proposals += term.frequency;
+                proposing.push(term);
             }
         }
-        let frequency = |&(i, _): &(usize, u64)| u64::from(leaves[i].postings.frequency());
-        if let Some(vital) = vital
-            && (leaves.iter().any(|leaf| leaf.is_required)
-                || frequency(&vital) < proposing.iter().map(frequency).sum())
-        {
+        if let Some(vital) = vital.filter(|vital| self.has_required || vital.frequency <= proposals) {
             probed.append(proposing);
             probed.retain(|&other| other != vital);
             proposing.push(vital);
-            reserve = total - vital.1;
+            return total - vital.bound;
         }
+        // A look-up costs several times a posting, so a term that is not much more common proposes too.
+        while let Some(term) = probed.pop_if(|term| term.frequency <= 2 * proposals && matches!(leaves[term.leaf].postings, Postings::Blocks(_))) {
+            reserve -= term.bound;
+            proposing.push(term);
+        }
+        reserve
+    }
 
-        let start = window << SHIFT;
-        if let [(only, _)] = proposing[..] {
-            candidates.propose(&mut leaves[only], start, needed.saturating_sub(reserve));
+    /// Leaves in `candidates` the documents of `window` whose sum is at least `needed`.
+    #[inline(always)]
+    fn search(&mut self, window: u32, needed: u64, leaves: &mut [Leaf<'_>], candidates: &mut Candidates) {
+        let mut reserve = self.cast(window, needed, leaves);
+        let documents = window << self.shift..(window << self.shift).saturating_add(1 << self.shift);
+        if let [only] = self.proposing[..] {
+            candidates.propose(&mut leaves[only.leaf], documents, needed.saturating_sub(reserve));
         } else {
-            for &(i, _) in &*proposing {
-                candidates.accumulate(&mut leaves[i], start);
+            for term in &self.proposing {
+                candidates.accumulate(&mut leaves[term.leaf], documents.clone());
             }
-            candidates.gather(needed - reserve);
+            candidates.gather(documents, needed - reserve);
         }
-        for &(i, bound) in probed.iter().rev() {
-            reserve -= bound;
-            candidates.probe(&mut leaves[i], needed.saturating_sub(reserve));
+        for term in self.probed.iter().rev() {
+            if candidates.is_empty() {
+                break;
+            }
+            reserve -= term.bound;
+            candidates.probe(&mut leaves[term.leaf], needed.saturating_sub(reserve));
         }
     }
 }

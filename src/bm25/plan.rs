@@ -45,6 +45,12 @@ impl<'a> Plan<'a> {
         Ok(Self { leaves, root, judge: Judge::new(index), is_plain, documents })
     }
 
+    /// Points that at least `k` of the documents that `admits` accepts are known to reach, or 1.
+    pub fn starting_bar(&mut self, k: usize, admits: impl Fn(u32) -> bool) -> u64 {
+        let is_sum = self.is_plain && (self.leaves.len() == 1 || self.leaves.iter().all(|leaf| !leaf.is_required));
+        if is_sum { max_score::starting_bar(&mut self.leaves, k, admits) } else { 1 }
+    }
+
     /// Offers `collector` every match that it would keep.
     pub fn search(&mut self, collector: &mut impl Collector) {
         let Self { leaves, root, judge, is_plain, documents } = self;

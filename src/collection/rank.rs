@@ -24,8 +24,10 @@ impl Collection {
 
         let mut rankings = Vec::new();
         if let Some(text) = &search.text {
-            let mut best = TopK::new(depth, 1);
-            self.segment.plan(&self.resolve(text)?, &Arena::default())?.search(&mut best);
+            let (expression, arena) = (self.resolve(text)?, Arena::default());
+let mut plan = self.segment.plan(&expression, &arena)?;
+let mut best = TopK::new(depth, plan.starting_bar(depth, |_| true));
+plan.search(&mut best);
             let scale = self.segment.text.scale();
             rankings.push(
                 best.into_ranked()

@@ -61,11 +61,21 @@ fn class_of(c: char) -> Class {
     }
 }
 
+/// Whether each byte is an ASCII letter or digit. A table spares the branches between those.
+static IS_ALPHANUMERIC: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0u8);
+    while byte.is_ascii() {
+        table[byte as usize] = byte.is_ascii_alphanumeric();
+        byte += 1;
+    }
+    table
+};
+
 /// The class and length of the character that starts at byte `at`.
 #[inline]
 fn class_at(text: &str, at: usize) -> Option<(Class, usize)> {
     match *text.as_bytes().get(at)? {
-        byte if byte.is_ascii_alphanumeric() => Some((Class::Letter, 1)),
+        byte if IS_ALPHANUMERIC[usize::from(byte)] => Some((Class::Letter, 1)),
         byte if byte.is_ascii() => Some((Class::Separator, 1)),
         _ => text[at..].chars().next().map(|c| (class_of(c), c.len_utf8())),
     }
@@ -143,14 +153,22 @@ impl Analyser for Words {
 
     fn analyse(&self, text: &str, emit: &mut dyn FnMut(Token<'_>)) {
         let (mut term, mut position) = (String::new(), 0);
+        // Folding a whole text at once is much cheaper than word by word, and in ASCII moves no byte.
+        let lowered = text.is_ascii().then(|| text.to_ascii_lowercase());
         for (class, range) in runs(text) {
             if class == Class::Unspaced {
                 position = emit_unspaced(text, range, position, emit);
                 continue;
             }
-            term.clear();
-            fold(&text[range.clone()], &mut term);
-            emit(Token { term: &term, position, range });
+            let term = match &lowered {
+Some(lowered) => &lowered[range.clone()],
+None => {
+term.clear();
+fold(&text[range.clone()], &mut term);
+&term
+}
+};
+emit(Token { term, position, range });
             position += 1;
         }
     }

@@ -43,8 +43,8 @@ const SETS: [(&str, &str, Operator); 5] = [
     ("12 words", "passages", Operator::Or),
     ("WordNet sentences", "wordnet", Operator::Or),
     ("short OR", "short-queries", Operator::Or),
-("AND", "short-queries", Operator::And),
-("phrase", "short-queries", Operator::Phrase),
+    ("AND", "short-queries", Operator::And),
+    ("phrase", "short-queries", Operator::Phrase),
 ];
 
 /// The words of each query with `operator`. Every engine gets these same words.
@@ -111,7 +111,8 @@ struct Times(Vec<f64>);
 impl Times {
     /// Times each of `queries`, and returns how many hits they gave.
     fn pass<Q>(&mut self, queries: &[Q], search: impl Fn(&Q) -> Result<usize>) -> Result<usize> {
-        let (times, hits): (Vec<f64>, Vec<_>) = queries.iter().map(|query| timed(|| search(query))).unzip();
+        let (times, hits): (Vec<f64>, Vec<_>) =
+            queries.iter().map(|query| timed(|| search(query))).unzip();
         let pass = Self(times);
         if self.0.is_empty() || pass.rate() > self.rate() {
             *self = pass;
@@ -151,16 +152,21 @@ pub fn run(folders: &Folders, options: &Options) -> Result<()> {
         peers.push((name, peer));
     }
     let collection = Collection::named(&Snapshot::open(&ours.index)?, "main")?;
-    println!("\nThe SB25 blob takes {} MB.", megabytes(collection.summary()?.bytes[&Role::TextIndex]));
+    println!(
+        "\nThe SB25 blob takes {} MB.",
+        megabytes(collection.summary()?.bytes[&Role::TextIndex])
+    );
 
-    let columns = ["queries", "k", "pilesearch", "tantivy", "ratio", "hits, ours / theirs", "others"];
+    let columns =
+        ["queries", "k", "pilesearch", "tantivy", "ratio", "hits, ours / theirs", "others"];
     heading("Text: queries a second (p50 and p99 in µs)", &columns);
     for (k, (name, set, operator)) in [10, 100].into_iter().flat_map(|k| SETS.map(|set| (k, set))) {
         let queries = read_queries(&folders.data.join(set).join("queries.jsonl"), operator)?;
         let texts: Vec<_> = queries.iter().map(|words| operator.spell(words)).collect();
         let prepared: Vec<_> = queries.iter().map(|words| tantivy.query(words, operator)).collect();
         let search = |text: &String| {
-            let query = if operator == Operator::Or { TextQuery::words(text) } else { text.parse()? };
+            let query =
+                if operator == Operator::Or { TextQuery::words(text) } else { text.parse()? };
             Ok(collection.search(&Search::new().query(query).k(k))?.len())
         };
         let others = if (k, operator) == (10, Operator::Or) { &mut peers[..] } else { &mut [] };
@@ -170,14 +176,20 @@ pub fn run(folders: &Folders, options: &Options) -> Result<()> {
             hits.0 = ours.pass(&texts, search)?;
             hits.1 = theirs.pass(&prepared, |query| tantivy.search(query, k))?;
             for ((_, peer), best) in others.iter_mut().zip(&mut other_seconds) {
-                *best = peer.ask(serde_json::json!({ "k": k, "queries": queries }))?.seconds.min(*best);
+                *best =
+                    peer.ask(serde_json::json!({ "k": k, "queries": queries }))?.seconds.min(*best);
             }
         }
         let others = others.iter().zip(other_seconds).map(|((name, _), seconds)| {
-            format!("{name} {:.0} ({:.1}x)", queries.len() as f64 / seconds, ours.rate() * seconds / queries.len() as f64)
+            format!(
+                "{name} {:.0} ({:.1}x)",
+                queries.len() as f64 / seconds,
+                ours.rate() * seconds / queries.len() as f64
+            )
         });
         let others = others.collect::<Vec<_>>().join(", ");
-        let (ratio, hits) = (format!("{:.1}x", ours.rate() / theirs.rate()), format!("{} / {}", hits.0, hits.1));
+        let (ratio, hits) =
+            (format!("{:.1}x", ours.rate() / theirs.rate()), format!("{} / {}", hits.0, hits.1));
         row([name.into(), k.to_string(), ours.describe(), theirs.describe(), ratio, hits, others]);
     }
     Ok(())

@@ -4,7 +4,6 @@ use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::Posting;
-use super::postings::raise;
 use crate::layout;
 
 /// Each zone of this many documents records its best score.
@@ -52,9 +51,18 @@ impl<'a> Bitmap<'a> {
         Some(Self { zones, words, scores })
     }
 
-    /// Whether `document` holds the term, and the index that its posting has if so. Branch-free.
+    /// The score of `document`, or 0 if it lacks the term. Branch-free.
     #[inline(always)]
-    pub fn probe(&self, document: u32) -> (bool, u32) {
+    pub fn score_of(&self, document: u32) -> u16 {
+        let (held, index) = self.probe(document);
+        // A document without the term reads the first score, which stays in the cache.
+        let score = self.scores.get((index * u32::from(held)) as usize);
+        score.map_or(0, |score| score.get()) * u16::from(held)
+    }
+
+    /// Whether `document` holds the term, and the index that its posting has if so.
+    #[inline(always)]
+    fn probe(&self, document: u32) -> (bool, u32) {
         let Some(word) = self.words.get(document as usize / 64) else { return (false, 0) };
         // The document's own bit comes out on top, with those of earlier documents below it.
         let bits = word.bits.get() << (63 - document % 64);
@@ -87,10 +95,14 @@ impl<'a> Bitmap<'a> {
         }
     }
 
+    pub(super) fn end_of_first(&self, count: usize) -> u32 {
+        (self.words.partition_point(|word| (word.rank.get() as usize) < count) as u32).saturating_mul(64)
+    }
+
     #[inline(always)]
     pub(super) fn bound_windows(&self, shift: u32, best: &mut [u16]) {
-        for (zone, score) in (0..).zip(self.zones) {
-            raise(best, shift, zone * ZONE, zone * ZONE + (ZONE - 1), score.get());
+        for (bound, zones) in best.iter_mut().zip(self.zones.chunks((1 << shift) / ZONE as usize)) {
+            *bound = zones.iter().map(|score| score.get()).fold(*bound, u16::max);
         }
     }
 }

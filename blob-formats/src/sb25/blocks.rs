@@ -4,7 +4,6 @@ use bitpacking::{BitPacker, BitPacker4x};
 use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::postings::raise;
 use super::{END, Posting};
 use crate::layout;
 use crate::packed::{BitWriter, read_bits, width_of};
@@ -46,9 +45,9 @@ pub struct Blocks<'a> {
 }
 
 impl<'a> Blocks<'a> {
-    pub(super) fn encode(postings: &[Posting], out: &mut Vec<u8>) {
+    pub(super) fn encode(postings: &[Posting], documents: u32, out: &mut Vec<u8>) {
         if postings.len() <= BLOCK {
-            return Self::encode_short(postings, out);
+            return Self::encode_short(postings, documents, out);
         }
         let packer = BitPacker4x::new();
         let mut skips = Vec::new();
@@ -76,18 +75,19 @@ impl<'a> Blocks<'a> {
     }
 
     /// Most terms are rare, so a list of one block has neither skip data nor filler.
-    fn encode_short(postings: &[Posting], out: &mut Vec<u8>) {
-        let gaps = postings.windows(2).map(|pair| pair[1].document - pair[0].document - 1);
-        let gaps = postings.iter().take(1).map(|first| first.document).chain(gaps).map(u64::from);
-        let width = width_of(gaps.clone().fold(0, u64::max));
-        out.push(width as u8);
+    fn encode_short(postings: &[Posting], documents: u32, out: &mut Vec<u8>) {
         let mut writer = BitWriter::new(out);
-        gaps.for_each(|gap| writer.push(gap, width));
+        writer.push(postings[0].document.into(), width_of(documents.into()));
+        let gaps = postings.windows(2).map(|pair| u64::from(pair[1].document - pair[0].document - 1));
+        if let Some(width) = gaps.clone().max().map(width_of) {
+            writer.push((width - 1).into(), 5);
+            gaps.for_each(|gap| writer.push(gap, width));
+        }
         writer.finish();
     }
 
     #[inline]
-    pub(super) fn open(list: &'a [u8], scores: &'a [U16]) -> Option<Self> {
+    pub(super) fn open(list: &'a [u8], scores: &'a [U16], documents: u32) -> Option<Self> {
         let mut cursor = Self {
             skips: &[],
             gaps: list,
@@ -104,12 +104,13 @@ impl<'a> Blocks<'a> {
                 <[Skip]>::ref_from_prefix_with_elems(list, blocks).ok()?;
             return Some(cursor);
         }
-        let (&width, gaps) = list.split_first().filter(|(width, _)| **width <= 32)?;
-        let mut document = END;
+        let first_width = width_of(documents.into());
+        let mut document = read_bits(list, 0, first_width) as u32;
+        let width = read_bits(list, first_width.into(), 5) as u32 + 1;
         for (i, slot) in (0..).zip(&mut cursor.documents[..scores.len()]) {
-            let gap = read_bits(gaps, i * u64::from(width), width.into()) as u32;
-            document = document.wrapping_add(gap).wrapping_add(1);
             *slot = document;
+            let gap = read_bits(list, u64::from(first_width + 5 + i * width), width);
+            document = document.wrapping_add(gap as u32).wrapping_add(1);
         }
         (cursor.first, cursor.last) = (0, END);
         Some(cursor)
@@ -164,6 +165,13 @@ impl<'a> Blocks<'a> {
         row * 16 + rows[row].iter().map(|&d| u32::from(d < document)).sum::<u32>() as usize
     }
 
+    /// The score of `document`, or 0 if it lacks the term.
+    #[inline(always)]
+    pub fn score_of(&mut self, document: u32) -> u16 {
+        let score = self.find(document).and_then(|index| self.scores.get(index as usize));
+        score.map_or(0, |score| score.get())
+    }
+
     #[inline(always)]
     pub(super) fn find(&mut self, document: u32) -> Option<u32> {
         let slot = self.seek(document);
@@ -181,12 +189,12 @@ impl<'a> Blocks<'a> {
         loop {
             let first = (self.block * BLOCK) as u32;
             let scores = self.block_scores();
-            let postings = self.documents.iter().zip(scores).skip(slot);
-            for (index, (&document, score)) in (first + slot as u32..).zip(postings) {
+            while let (Some(&document), Some(score)) = (self.documents.get(slot), scores.get(slot)) {
                 if document >= end {
                     return;
                 }
-                visit(index, Posting { document, score: score.get() });
+                visit(first + slot as u32, Posting { document, score: score.get() });
+slot += 1;
             }
             if self.block + 1 >= self.skips.len() {
                 return;
@@ -194,6 +202,11 @@ impl<'a> Blocks<'a> {
             self.decode(self.block + 1);
             slot = 0;
         }
+    }
+
+    pub(super) fn end_of_first(&self, count: usize) -> u32 {
+        let skip = self.skips.get(count.saturating_sub(1) / BLOCK);
+        skip.map_or(END, |skip| skip.last_document.get().saturating_add(1))
     }
 
     #[inline(always)]
@@ -208,7 +221,10 @@ impl<'a> Blocks<'a> {
                 self.decode(block);
                 self.bound_by_decoded_block(shift, best);
             } else {
-                raise(best, shift, first, last, skip.best_score.get());
+                let end = best.len().min((last >> shift) as usize + 1);
+for bound in best.get_mut((first >> shift) as usize..end).unwrap_or_default() {
+*bound = skip.best_score.get().max(*bound);
+}
             }
             first = last.wrapping_add(1);
         }

@@ -8,7 +8,7 @@ use super::{BLOCK, Bitmap, Blocks};
 pub const END: u32 = u32::MAX;
 
 /// A term in one in this many documents, or more, is stored as a bitmap.
-const DENSE: u64 = 32;
+const DENSE: u64 = 16;
 
 /// A document that holds a term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,7 +49,7 @@ impl<'a> Postings<'a> {
         if is_dense(postings.len(), documents) {
             Bitmap::encode(postings, documents, out);
         } else {
-            Blocks::encode(postings, out);
+            Blocks::encode(postings, documents, out);
         }
     }
 
@@ -60,7 +60,7 @@ impl<'a> Postings<'a> {
         } else if is_dense(scores.len(), documents) {
             Bitmap::open(list, scores, documents).map(Self::Bitmap)
         } else {
-            Blocks::open(list, scores).map(Self::Blocks)
+            Blocks::open(list, scores, documents).map(Self::Blocks)
         }
     }
 
@@ -90,11 +90,16 @@ impl<'a> Postings<'a> {
     }
 
     /// Raises `best[w]` to at least the best score among the documents `w << shift` up to
-    /// `(w + 1) << shift`. Reads the list's skip data, and decodes only blocks that span many
+    /// `(w + 1) << shift`, for a `shift` from 10 on. Reads the list's skip data, and decodes only blocks that span many
     /// windows.
     #[inline(always)]
     pub fn bound_windows(&mut self, shift: u32, best: &mut [u16]) {
         either!(self, cursor => cursor.bound_windows(shift, best))
+    }
+
+    /// A document that about the first `count` postings lie before.
+    pub fn end_of_first(&self, count: usize) -> u32 {
+        either!(self, cursor => cursor.end_of_first(count))
     }
 
     /// All the postings.
@@ -126,15 +131,6 @@ impl OwnedPostings {
     pub fn postings(&self) -> Postings<'_> {
         Postings::open(&self.list, &self.scores, self.documents)
             .expect("the encoder's output is sound")
-    }
-}
-
-/// Raises the bounds of all windows that overlap the documents `first..=last` to `score`.
-#[inline(always)]
-pub(super) fn raise(best: &mut [u16], shift: u32, first: u32, last: u32, score: u16) {
-    let end = best.len().min((last >> shift) as usize + 1);
-    for bound in best.get_mut((first >> shift) as usize..end).unwrap_or_default() {
-        *bound = score.max(*bound);
     }
 }
 

@@ -3,18 +3,38 @@
 use std::fmt::Write;
 
 use anyhow::Context;
-use clap::ValueEnum;
-use pilesearch::{Collection, Document, FieldKind, Hit};
-use serde_json::Value as Json;
+use clap::{Args, ValueEnum};
+use pilesearch::{Collection, Document, Highlighter, Hit, Search, Snippet, TextQuery};
+use serde_json::{Value as Json, json};
 
-use crate::terminal::harmless;
+use crate::terminal::{self, harmless};
 
-/// The characters of a document that a table shows.
-const PREVIEW: usize = 100;
+/// About how many characters of a field a snippet shows.
+const SNIPPET: usize = 100;
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Format {
-    /// Rank, score, id and the start of the text
+/// What to print.
+#[derive(Args)]
+pub struct Output {
+    /// How to print the hits
+    #[arg(long, value_enum, default_value = "table")]
+    format: Format,
+
+    /// Add snippets, with the bytes that matched, to JSON. A table always has them
+    #[arg(long)]
+    snippets: bool,
+
+    /// Show each term's share of each score
+    #[arg(long)]
+    explain: bool,
+
+    /// Print how many documents match, not the hits
+    #[arg(long)]
+    count: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    /// Rank, score, id and snippets
     Table,
     /// A line for each hit with query, rank, id, score and the stored fields
     Json,
@@ -23,76 +43,111 @@ pub enum Format {
 }
 
 pub struct Printer<'a> {
-    collection: &'a Collection,
-    format: Format,
-    first_rank: usize,
-    is_batch: bool,
-    /// The text fields, heaviest first.
-    shown: Vec<&'a str>,
+    pub collection: &'a Collection,
+    pub output: &'a Output,
+    pub offset: usize,
+    pub is_batch: bool,
 }
 
-impl<'a> Printer<'a> {
-    pub fn new(collection: &'a Collection, format: Format, offset: usize, is_batch: bool) -> Self {
-        let weight = |(name, kind)| match kind {
-            FieldKind::Text(field) => Some((name, field.weight)),
-            _ => None,
-        };
-        let mut fields: Vec<_> = collection.schema().fields().filter_map(weight).collect();
-        fields.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let shown = fields.into_iter().map(|(name, _)| name).collect();
-        Self { collection, format, first_rank: offset.saturating_add(1), is_batch, shown }
-    }
+/// One hit, with what is needed to describe it.
+struct Line<'a> {
+    query: &'a str,
+    rank: usize,
+    hit: &'a Hit,
+    highlighter: Option<&'a Highlighter<'a>>,
+    shares: Vec<(String, f32)>,
+}
 
-    /// The lines for the hits of one query.
-    pub fn render(&self, query: &str, hits: &[Hit]) -> anyhow::Result<String> {
-        let mut out = String::new();
+impl Printer<'_> {
+    /// Runs one search, and gives its lines.
+    pub fn answer(&self, query: &str, search: &Search) -> anyhow::Result<String> {
+        let Output { format, snippets, explain, count } = *self.output;
+        let no_text = TextQuery::any([]);
+        let text = search.text_query().unwrap_or(&no_text);
+        if count {
+            return Ok(self.count_line(query, self.collection.count(text)?));
+        }
+        let hits = self.collection.search(search)?;
+        let highlighter = (snippets || format == Format::Table).then(|| self.collection.highlighter(text)).transpose()?;
         let id_width = hits.iter().map(|hit| hit.id.chars().count()).max().unwrap_or(0).min(40);
-        if self.is_batch && matches!(self.format, Format::Table) {
+
+        let mut out = String::new();
+        if self.is_batch && format == Format::Table {
             writeln!(out, "query {}", harmless(query))?;
         }
-        for (hit, rank) in hits.iter().zip(self.first_rank..) {
-            let Hit { id, score, .. } = hit;
-            let stored = || self.collection.get(id)?.context("a hit has no stored document");
-            let line = match self.format {
-                Format::Table => {
-                    let (id, preview) = (harmless(id), self.preview(&stored()?));
-                    format!("{rank:>3}  {score:>8.4}  {id:id_width$}  {preview}")
-                }
-                Format::Json => json_line(query, rank, hit, stored()?)?,
-                Format::Trec => {
-                    format!("{} Q0 {} {rank} {score} pilesearch", word(query), word(id))
-                }
+        for (place, hit) in hits.iter().enumerate() {
+            let shares = if explain { self.collection.explain_text(text, &hit.id)? } else { Vec::new() };
+            let line = Line { query, rank: self.offset + place + 1, hit, highlighter: highlighter.as_ref(), shares };
+            let stored = || self.collection.get(&hit.id)?.context("a hit has no stored document");
+            let line = match format {
+                Format::Table => line.table(&stored()?, id_width)?,
+                Format::Json => line.json(stored()?)?,
+                Format::Trec => line.trec(),
             };
-            writeln!(out, "{}", line.trim_end())?;
+            writeln!(out, "{line}")?;
         }
         Ok(out)
     }
 
-    fn preview(&self, document: &Document) -> String {
-        let values = self.shown.iter().flat_map(|name| document.values(name));
-        let texts =
-            values.map(|value| value.as_str().map_or_else(|| value.to_string(), Into::into));
-        let text = texts.filter(|text| !text.is_empty()).collect::<Vec<_>>().join(" | ");
-        match text.char_indices().nth(PREVIEW) {
-            Some((end, _)) => harmless(&text[..end]) + "…",
-            None => harmless(&text),
+    fn count_line(&self, query: &str, count: usize) -> String {
+        match self.output.format {
+            Format::Json => format!("{}\n", json!({ "query": query, "count": count })),
+            _ if self.is_batch => format!("{} {count}\n", word(query)),
+            _ => format!("{count}\n"),
         }
     }
 }
 
-/// A stored field whose name the hit itself uses is printed as `stored.NAME`.
-fn json_line(query: &str, rank: usize, hit: &Hit, stored: Document) -> anyhow::Result<String> {
-    let (query, id, score) = (Json::from(query), Json::from(&*hit.id), hit.score);
-    let mut line = format!(r#"{{"query":{query},"rank":{rank},"id":{id},"score":{score}"#);
-    for (name, value) in stored.fields {
-        let name = match &*name {
-            "id" if value == id => continue,
-            "query" | "rank" | "id" | "score" => format!("stored.{name}"),
-            _ => name,
-        };
-        write!(line, ",{}:{value}", Json::from(name))?;
+impl Line<'_> {
+    fn snippets(&self, stored: &Document) -> pilesearch::Result<Option<Vec<Snippet>>> {
+        self.highlighter.map(|highlighter| highlighter.snippets(stored, SNIPPET)).transpose()
     }
-    Ok(line + "}")
+
+    fn table(&self, stored: &Document, id_width: usize) -> anyhow::Result<String> {
+        let piece = |(text, is_match)| if is_match { terminal::marked(&harmless(text)) } else { harmless(text) };
+        let snippets = self.snippets(stored)?.unwrap_or_default();
+        let snippets: Vec<String> = snippets.iter().map(|it| it.pieces().map(piece).collect()).collect();
+        let (rank, score, id) = (self.rank, self.hit.score, harmless(&self.hit.id));
+        let mut line = format!("{rank:>3}  {score:>8.4}  {id:id_width$}  {}", snippets.join(" | "));
+        line.truncate(line.trim_end().len());
+        for (term, share) in &self.shares {
+            write!(line, "\n{share:>13.4}    {}", harmless(term))?;
+        }
+        Ok(line)
+    }
+
+    /// A stored field whose name the hit itself uses is printed as `stored.NAME`.
+    fn json(&self, stored: Document) -> anyhow::Result<String> {
+        // An `f32` is printed by itself, since as an `f64` it would gain digits.
+        let mut own = vec![
+            ("query", json!(self.query).to_string()),
+            ("rank", self.rank.to_string()),
+            ("id", json!(self.hit.id).to_string()),
+            ("score", self.hit.score.to_string()),
+        ];
+        if let Some(snippets) = self.snippets(&stored)? {
+            own.push(("snippets", serde_json::to_string(&snippets)?));
+        }
+        if !self.shares.is_empty() {
+            own.push(("terms", object(self.shares.iter().map(|(term, share)| (term.clone(), share.to_string())))));
+        }
+        let fields = stored.fields.into_iter().filter(|(name, value)| name != "id" || *value != self.hit.id);
+        let fields: Vec<_> = fields.map(|(name, value)| match own.iter().any(|(taken, _)| *taken == name) {
+            true => (format!("stored.{name}"), value.to_string()),
+            false => (name, value.to_string()),
+        }).collect();
+        Ok(object(own.into_iter().map(|(name, value)| (name.into(), value)).chain(fields)))
+    }
+
+    fn trec(&self) -> String {
+        format!("{} Q0 {} {} {} pilesearch", word(self.query), word(&self.hit.id), self.rank, self.hit.score)
+    }
+}
+
+/// A JSON object with its members in order, whose values are JSON already.
+fn object(members: impl Iterator<Item = (String, String)>) -> String {
+    let members: Vec<_> = members.map(|(name, value)| format!("{}:{value}", Json::from(name))).collect();
+    format!("{{{}}}", members.join(","))
 }
 
 /// `id` as one column of a TREC line: spaces and control characters are percent-encoded.

@@ -15,6 +15,7 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use pilesearch::Error;
 
 use crate::arguments::WrongUsage;
 
@@ -64,6 +65,6 @@ fn main() -> ExitCode {
     }
     terminal::note(format_args!("error: {error:#}"));
     let is_wrong_usage = error.is::<WrongUsage>()
-        || matches!(error.downcast_ref(), Some(pilesearch::Error::BadSetting { .. }));
+        || matches!(error.downcast_ref(), Some(Error::BadSetting { .. } | Error::Syntax { .. }));
     ExitCode::from(if is_wrong_usage { 2 } else { 1 })
 }

@@ -3,14 +3,14 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, anyhow, ensure};
 use clap::{ArgGroup, Args};
 use pilesearch::input::{Query, Vectors, read_queries};
-use pilesearch::{Collection, Effort};
+use pilesearch::{Collection, Effort, TextQuery};
 use rayon::prelude::*;
 
 use crate::arguments::{Source, SpaceFile};
-use crate::hits::{Format, Printer};
+use crate::hits::{Output, Printer};
 
 /// Search by text, by vector, or by both fused
 #[derive(Args)]
@@ -26,6 +26,10 @@ pub struct Search {
     /// Words to look for
     #[arg(group = "question", allow_hyphen_values = true, value_parser = not_a_flag)]
     text: Option<String>,
+
+    /// Read the text as: +must -not "a phrase" prefix* fuzzy~ field:word (a or b) and c
+    #[arg(long)]
+    syntax: bool,
 
     /// A .npy file with one vector to look near
     #[arg(long, group = "question", value_name = "[SPACE=]FILE")]
@@ -59,9 +63,8 @@ pub struct Search {
     #[arg(long, conflicts_with = "ef")]
     exact: bool,
 
-    /// How to print the hits
-    #[arg(long, value_enum, default_value = "table")]
-    format: Format,
+    #[command(flatten)]
+    output: Output,
 }
 
 /// Text may start with a hyphen, as `-5` does, but a misspelt flag must not be searched for.
@@ -78,35 +81,34 @@ impl Search {
         let (_, collection) = self.source.open()?;
         let batch = self.batch(&collection)?;
         let is_batch = self.queries.is_some() || !self.query_vectors.is_empty();
-        let printer = Printer::new(&collection, self.format, self.offset, is_batch);
-        let answer = |(id, search): &(String, pilesearch::Search)| {
-            printer.render(id, &collection.search(search)?)
-        };
-        if let [only] = &batch[..] {
-            return Ok(out.write_all(answer(only)?.as_bytes())?);
+        let printer = Printer { collection: &collection, output: &self.output, offset: self.offset, is_batch };
+        if let [(id, search)] = &batch[..] {
+            return Ok(out.write_all(printer.answer(id, search)?.as_bytes())?);
         }
         for queries in batch.chunks(256) {
-            for lines in queries.par_iter().map(answer).collect::<Vec<_>>() {
+            for lines in queries.par_iter().map(|(id, search)| printer.answer(id, search)).collect::<Vec<_>>() {
                 out.write_all(lines?.as_bytes())?;
             }
         }
         Ok(())
     }
 
+    fn parse(&self, text: &str) -> pilesearch::Result<TextQuery> {
+        if self.syntax { text.parse() } else { Ok(TextQuery::words(text)) }
+    }
+
     /// What all queries have in common.
     fn shared(&self, collection: &Collection) -> anyhow::Result<pilesearch::Search> {
-        let effort =
-            if self.exact { Effort::Exact } else { self.ef.map_or(Effort::Auto, Effort::Beam) };
+        let effort = if self.exact { Effort::Exact } else { self.ef.map_or(Effort::Auto, Effort::Beam) };
         let mut search = pilesearch::Search::new().k(self.k).offset(self.offset).effort(effort);
-        search = self.text.iter().fold(search, pilesearch::Search::text);
+        if let Some(text) = &self.text {
+            search = search.query(self.parse(text)?);
+        }
         search = self.like.iter().fold(search, pilesearch::Search::like);
         for file in &self.vector {
             let vectors = Vectors::open(&file.path)?;
             let (path, rows) = (file.path.display(), vectors.len());
-            ensure!(
-                rows == 1,
-                "{path} has {rows} vectors, not one; for a batch, use --query-vectors"
-            );
+            ensure!(rows == 1, "{path} has {rows} vectors, not one; for a batch, use --query-vectors");
             search = with_row(search, collection, file, &vectors, 0)?;
         }
         Ok(search)
@@ -115,19 +117,20 @@ impl Search {
     /// Each query with its id.
     fn batch(&self, collection: &Collection) -> anyhow::Result<Vec<(String, pilesearch::Search)>> {
         let shared = self.shared(collection)?;
-        let with_text = |query: Query| (query.id, shared.clone().text(query.text));
-        let queries = self.queries.as_ref().map(read_queries).transpose()?;
-        let mut batch: Option<Vec<_>> = queries.map(|all| all.into_iter().map(with_text).collect());
+        let mut batch = None;
+        if let Some(path) = &self.queries {
+            let with_text = |Query { id, text, .. }| match self.parse(&text) {
+                Ok(query) => Ok((id, shared.clone().query(query))),
+                Err(error) => Err(anyhow!("{}, query {id:?}: {error}", path.display())),
+            };
+            batch = Some(read_queries(path)?.into_iter().map(with_text).collect::<Result<Vec<_>, _>>()?);
+        }
         for file in &self.query_vectors {
             let vectors = Vectors::open(&file.path)?;
             let (path, rows) = (file.path.display(), vectors.len());
             let numbered = || (0..rows).map(|row| (row.to_string(), shared.clone())).collect();
             let batch = batch.get_or_insert_with(numbered);
-            ensure!(
-                rows == batch.len(),
-                "{path}: there are {rows} vectors, but {} queries",
-                batch.len()
-            );
+            ensure!(rows == batch.len(), "{path}: there are {rows} vectors, but {} queries", batch.len());
             for (row, (_, search)) in batch.iter_mut().enumerate() {
                 *search = with_row(std::mem::take(search), collection, file, &vectors, row)?;
             }

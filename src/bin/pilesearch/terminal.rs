@@ -1,7 +1,8 @@
 //! Text for people to read.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
+use std::sync::LazyLock;
 
 /// Writes a line to standard error, if that is still open.
 pub fn note(message: impl Display) {
@@ -14,6 +15,13 @@ pub fn harmless(text: &str) -> String {
     let steers =
         |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     text.chars().map(|c| if steers(c) { ' ' } else { c }).collect()
+}
+
+/// Makes `text` stand out: in bold on a terminal unless `NO_COLOR` is set, else in brackets.
+pub fn marked(text: &str) -> String {
+    static HAS_COLOUR: LazyLock<bool> =
+        LazyLock::new(|| io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|v| v.is_empty()));
+    if *HAS_COLOUR { format!("\x1b[1m{text}\x1b[0m") } else { format!("[{text}]") }
 }
 
 /// `bytes` in decimal units.

@@ -58,8 +58,26 @@ fn hits_are_printed_in_three_formats() {
     assert_eq!(*hit, expected);
     let trec = format!("0 Q0 zebra%20fish 1 {score} pilesearch\n");
     assert_eq!(folder.ok("search a.pile fish --format trec"), trec);
-    let table = format!("  1  {score:8.4}  zebra fish  Zebra fish | a small striped fish\n");
+    let table = format!("  1  {score:8.4}  zebra fish  Zebra [fish] | a small striped [fish]\n");
     assert_eq!(folder.ok("search a.pile fish"), table);
+}
+
+#[test]
+fn syntax_counts_snippets_and_explanations() {
+    let folder = Folder::new();
+    folder.ok("index a.pile animals.jsonl --text text --language en");
+    assert_eq!(folder.ids("search a.pile --syntax '+cats -\"striped cat\"'"), ["lion"]);
+    assert_eq!(folder.ok("search a.pile 'stripe mane' --count"), "3\n");
+    folder.fails("search a.pile --syntax 'a (b'", 2, "never closed\n  a (b\n    ^ column 3");
+
+    let hit = &folder.hits("search a.pile 'striped cats' --explain --snippets")[0];
+    let [stripe, cat] = ["stripe", "cat"].map(|term| hit["terms"][term].as_f64().unwrap());
+    assert!((stripe + cat - hit["score"].as_f64().unwrap()).abs() < 1e-5);
+    assert_eq!(hit["snippets"][0]["marks"][1], json!({ "start": 16, "end": 19 }));
+
+    folder.ok("index a.pile animals.jsonl --no-positions");
+    folder.fails("search a.pile --syntax '\"large cat\"'", 1, "no positions");
+    folder.fails("index a.pile animals.jsonl --language xx", 2, "the language must be one of");
 }
 
 #[test]
