@@ -47,6 +47,10 @@ pub enum Error {
     #[error("blob {hash} is damaged: its bytes have another hash")]
     DamagedBlob { hash: Hash },
 
+    /// A store that is not part of this crate failed.
+    #[error("the store failed: {cause}")]
+    Store { cause: Box<dyn std::error::Error + Send + Sync> },
+
     /// A blob is of another kind or a newer version, or is malformed.
     #[error(transparent)]
     Format(#[from] FormatError),

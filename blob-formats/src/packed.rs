@@ -38,7 +38,7 @@ impl<'a> BitWriter<'a> {
 
     /// Fills the last byte with zeros.
     pub fn finish(self) {
-self.out.extend(&self.pending.to_le_bytes()[..self.pending_bits.div_ceil(8) as usize]);
+        self.out.extend(&self.pending.to_le_bytes()[..self.pending_bits.div_ceil(8) as usize]);
     }
 }
 

@@ -39,10 +39,10 @@ fn shared_length(a: &[u8], b: &[u8]) -> usize {
 #[inline]
 fn split_entry<'a>(bytes: &mut &'a [u8]) -> Option<(usize, &'a [u8])> {
     let (shared, length, rest) = match *bytes {
-[ESCAPE, shared, length, rest @ ..] => (*shared, *length, rest),
-[both, rest @ ..] => (both >> 4, both & 15, rest),
-[] => return None,
-};
+        [ESCAPE, shared, length, rest @ ..] => (*shared, *length, rest),
+        [both, rest @ ..] => (both >> 4, both & 15, rest),
+        [] => return None,
+    };
     let (suffix, rest) = rest.split_at_checked(length.into())?;
     *bytes = rest;
     Some((shared.into(), suffix))
@@ -71,9 +71,9 @@ impl Table {
             }
             let shared = shared_length(previous, entry);
             match (shared as u8, (entry.len() - shared) as u8) {
-(shared @ ..15, length @ ..16) => data.push(shared << 4 | length),
-(shared, length) => data.extend([ESCAPE, shared, length]),
-}
+                (shared @ ..15, length @ ..16) => data.push(shared << 4 | length),
+                (shared, length) => data.extend([ESCAPE, shared, length]),
+            }
             data.extend(&entry[shared..]);
             previous = entry;
             length += 1;

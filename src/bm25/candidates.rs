@@ -59,7 +59,8 @@ impl Candidates {
             #[inline(always)]
             |_, posting| {
                 let points = weight * u64::from(posting.score);
-                (documents[kept % (2 * SIZE)], all_points[kept % (2 * SIZE)]) = (posting.document, points);
+                (documents[kept % (2 * SIZE)], all_points[kept % (2 * SIZE)]) =
+                    (posting.document, points);
                 kept += usize::from(points >= cutoff);
             },
         );
@@ -76,7 +77,8 @@ impl Candidates {
             window.end,
             #[inline(always)]
             |_, posting| {
-                let total = &mut totals[posting.document.wrapping_sub(window.start) as usize % SIZE];
+                let total =
+                    &mut totals[posting.document.wrapping_sub(window.start) as usize % SIZE];
                 documents[count % (2 * SIZE)] = posting.document;
                 count += usize::from(*total == 0);
                 *total = total.wrapping_add(weight * u64::from(posting.score));

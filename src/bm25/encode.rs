@@ -115,8 +115,8 @@ impl Recipe<'_> {
                     let start = places.len();
                     places.extend(tokens.iter().map(|token| token.place(self.fields.len())));
                     if self.fields.len() > 1 {
-places[start..].sort_unstable();
-}
+                        places[start..].sort_unstable();
+                    }
                     counts.push(tokens.len() as u32);
                 }
             }

@@ -78,10 +78,8 @@ impl BM25Index {
     /// Most postings are skipped, yet the result is exactly that of scoring them all.
     pub fn top_k(&self, terms: &[Value], k: usize) -> Result<Vec<(Value, f32)>> {
         let mut leaves = self.weigh(terms)?;
-let mut best = TopK::new(k, max_score::starting_bar(&mut leaves, k, |_| true));
-        max_score::search(&mut leaves, self.len() as u32, &mut best, |_, _, points| {
-            points
-        });
+        let mut best = TopK::new(k, max_score::starting_bar(&mut leaves, k, |_| true));
+        max_score::search(&mut leaves, self.len() as u32, &mut best, |_, _, points| points);
         Ok(best.into_ranked().map(|(document, points)| self.hit(document, points)).collect())
     }
 

@@ -35,7 +35,10 @@ const SHORT: usize = 16;
 fn words_of(bytes: &[u8]) -> (u64, u64) {
     let length = bytes.len() as u32;
     if let (Some(&low), Some(&high)) = (bytes.first_chunk(), bytes.last_chunk()) {
-        return (u64::from_le_bytes(low), u64::from_le_bytes(high).unbounded_shr(8 * (16 - length)));
+        return (
+            u64::from_le_bytes(low),
+            u64::from_le_bytes(high).unbounded_shr(8 * (16 - length)),
+        );
     }
     if let (Some(&low), Some(&high)) = (bytes.first_chunk(), bytes.last_chunk()) {
         let [low, high] = [low, high].map(|half| u64::from(u32::from_le_bytes(half)));
@@ -82,10 +85,14 @@ impl Inverter {
     #[inline]
     pub fn push_text(&mut self, field: usize, position: u32, term: &str) {
         let is_short = term.len() <= SHORT && !term.ends_with('\0');
-        if let Some(&number) = is_short.then(|| self.short.get(&words_of(term.as_bytes()))).flatten() {
+        if let Some(&number) =
+            is_short.then(|| self.short.get(&words_of(term.as_bytes()))).flatten()
+        {
             return self.note(field, position, number);
         }
-        if (size_of::<Value>() + 1..=MAX_ENTRY).contains(&term.len()) && !self.long_terms.contains(term) {
+        if (size_of::<Value>() + 1..=MAX_ENTRY).contains(&term.len())
+            && !self.long_terms.contains(term)
+        {
             self.long_terms.insert(term.into());
         }
         self.push(field, position, term.into());
@@ -101,9 +108,11 @@ impl Inverter {
 
     /// Groups the tokens by term, with a counting sort.
     pub(super) fn finish(self) -> Inverted {
-        let value = |(low, high): (u64, u64)| Value::padded([low, high].map(u64::to_le_bytes).as_flattened());
-let short = self.short.into_iter().map(|(words, number)| (value(words), number));
-let mut terms: Vec<(Value, u32)> = short.chain(self.long).collect();
+        let value = |(low, high): (u64, u64)| {
+            Value::padded([low, high].map(u64::to_le_bytes).as_flattened())
+        };
+        let short = self.short.into_iter().map(|(words, number)| (value(words), number));
+        let mut terms: Vec<(Value, u32)> = short.chain(self.long).collect();
         terms.sort_unstable();
         let mut cursors = vec![0; terms.len()];
         self.tokens.iter().for_each(|&(number, _)| cursors[number as usize] += 1);
@@ -157,7 +166,10 @@ mod tests {
         for length in 0..=SHORT {
             let bytes = &b"abcdefghijklmnop"[..length];
             let (low, high) = words_of(bytes);
-            assert_eq!([low.to_le_bytes(), high.to_le_bytes()].as_flattened(), &Value::padded(bytes).0[..SHORT]);
+            assert_eq!(
+                [low.to_le_bytes(), high.to_le_bytes()].as_flattened(),
+                &Value::padded(bytes).0[..SHORT]
+            );
         }
     }
 }

@@ -123,10 +123,14 @@ pub(crate) fn search<'a>(
 /// from scoring every common word.
 pub(crate) fn starting_bar(leaves: &mut [Leaf<'_>], k: usize, admits: impl Fn(u32) -> bool) -> u64 {
     let has_enough = |leaf: &&mut Leaf<'_>| leaf.postings.frequency() as usize >= k;
-    let Some(leaf) = leaves.iter_mut().filter(has_enough).max_by_key(|leaf| leaf.weight) else { return 1 };
+    let Some(leaf) = leaves.iter_mut().filter(has_enough).max_by_key(|leaf| leaf.weight) else {
+        return 1;
+    };
     let end = leaf.postings.end_of_first(k.saturating_mul(2).max(256));
     let mut scores = Vec::with_capacity(512);
-    leaf.postings.for_each_in(0, end, |_, posting| scores.extend(admits(posting.document).then_some(posting.score)));
+    leaf.postings.for_each_in(0, end, |_, posting| {
+        scores.extend(admits(posting.document).then_some(posting.score))
+    });
     let Some(place) = scores.len().checked_sub(k).filter(|_| k > 0) else { return 1 };
     (leaf.weight * u64::from(*scores.select_nth_unstable(place).1)).max(1)
 }
@@ -160,7 +164,7 @@ impl Windows {
         let mut order: Vec<_> = frequencies.filter(|&(i, _)| leaves[i].weight > 0).collect();
         order.sort_by_key(|&(_, frequency)| Reverse(frequency));
         // Each window has a fixed cost for each term, and a wider one has looser bounds.
-let shift = (documents.max(1).ilog2().saturating_sub(5)).clamp(10, MAX_SHIFT);
+        let shift = (documents.max(1).ilog2().saturating_sub(5)).clamp(10, MAX_SHIFT);
         let count = (documents >> shift) as usize + 1;
         let (mut best_scores, mut totals) = (vec![0; order.len() * count], vec![0; count]);
         for (&(i, _), scores) in order.iter().zip(best_scores.chunks_mut(count)) {
@@ -171,18 +175,23 @@ let shift = (documents.max(1).ilog2().saturating_sub(5)).clamp(10, MAX_SHIFT);
         }
         for (&(i, _), scores) in order.iter().zip(best_scores.chunks(count)) {
             if leaves[i].is_required {
-                totals.iter_mut().zip(scores).for_each(|(total, &score)| *total *= u64::from(score > 0));
+                totals
+                    .iter_mut()
+                    .zip(scores)
+                    .for_each(|(total, &score)| *total *= u64::from(score > 0));
             }
         }
         let has_required = leaves.iter().any(|leaf| leaf.is_required);
-        let (proposing, probed) = (Vec::with_capacity(order.len()), Vec::with_capacity(order.len()));
+        let (proposing, probed) =
+            (Vec::with_capacity(order.len()), Vec::with_capacity(order.len()));
         Self { shift, order, best_scores, totals, has_required, proposing, probed }
     }
 
     /// The windows that can hold a match: the few most promising, which raise the bar early, and
     /// then the rest in order, which is kind to the cursors and the cache.
     fn route(&self) -> Vec<u32> {
-        let mut route: Vec<u32> = (0..self.totals.len() as u32).filter(|&w| self.totals[w as usize] > 0).collect();
+        let mut route: Vec<u32> =
+            (0..self.totals.len() as u32).filter(|&w| self.totals[w as usize] > 0).collect();
         let promise = |&window: &u32| (Reverse(self.totals[window as usize]), window);
         let leading = self.totals.len().div_ceil(LEADING).min(route.len());
         let mut best = route.clone();
@@ -209,7 +218,11 @@ let shift = (documents.max(1).ilog2().saturating_sub(5)).clamp(10, MAX_SHIFT);
         probed.clear();
         for (row, &(leaf, frequency)) in self.order.iter().enumerate() {
             let score = self.best_scores[row * self.totals.len() + window as usize];
-            let term = Bounded { leaf, frequency: frequency.into(), bound: leaves[leaf].weight * u64::from(score) };
+            let term = Bounded {
+                leaf,
+                frequency: frequency.into(),
+                bound: leaves[leaf].weight * u64::from(score),
+            };
             if score == 0 {
                 continue;
             }
@@ -224,14 +237,18 @@ let shift = (documents.max(1).ilog2().saturating_sub(5)).clamp(10, MAX_SHIFT);
                 proposing.push(term);
             }
         }
-        if let Some(vital) = vital.filter(|vital| self.has_required || vital.frequency <= proposals) {
+        if let Some(vital) = vital.filter(|vital| self.has_required || vital.frequency <= proposals)
+        {
             probed.append(proposing);
             probed.retain(|&other| other != vital);
             proposing.push(vital);
             return total - vital.bound;
         }
         // A look-up costs several times a posting, so a term that is not much more common proposes too.
-        while let Some(term) = probed.pop_if(|term| term.frequency <= 2 * proposals && matches!(leaves[term.leaf].postings, Postings::Blocks(_))) {
+        while let Some(term) = probed.pop_if(|term| {
+            term.frequency <= 2 * proposals
+                && matches!(leaves[term.leaf].postings, Postings::Blocks(_))
+        }) {
             reserve -= term.bound;
             proposing.push(term);
         }
@@ -240,9 +257,16 @@ let shift = (documents.max(1).ilog2().saturating_sub(5)).clamp(10, MAX_SHIFT);
 
     /// Leaves in `candidates` the documents of `window` whose sum is at least `needed`.
     #[inline(always)]
-    fn search(&mut self, window: u32, needed: u64, leaves: &mut [Leaf<'_>], candidates: &mut Candidates) {
+    fn search(
+        &mut self,
+        window: u32,
+        needed: u64,
+        leaves: &mut [Leaf<'_>],
+        candidates: &mut Candidates,
+    ) {
         let mut reserve = self.cast(window, needed, leaves);
-        let documents = window << self.shift..(window << self.shift).saturating_add(1 << self.shift);
+        let documents =
+            window << self.shift..(window << self.shift).saturating_add(1 << self.shift);
         if let [only] = self.proposing[..] {
             candidates.propose(&mut leaves[only.leaf], documents, needed.saturating_sub(reserve));
         } else {

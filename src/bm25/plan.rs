@@ -47,7 +47,8 @@ impl<'a> Plan<'a> {
 
     /// Points that at least `k` of the documents that `admits` accepts are known to reach, or 1.
     pub fn starting_bar(&mut self, k: usize, admits: impl Fn(u32) -> bool) -> u64 {
-        let is_sum = self.is_plain && (self.leaves.len() == 1 || self.leaves.iter().all(|leaf| !leaf.is_required));
+        let is_sum = self.is_plain
+            && (self.leaves.len() == 1 || self.leaves.iter().all(|leaf| !leaf.is_required));
         if is_sum { max_score::starting_bar(&mut self.leaves, k, admits) } else { 1 }
     }
 

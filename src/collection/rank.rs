@@ -25,9 +25,9 @@ impl Collection {
         let mut rankings = Vec::new();
         if let Some(text) = &search.text {
             let (expression, arena) = (self.resolve(text)?, Arena::default());
-let mut plan = self.segment.plan(&expression, &arena)?;
-let mut best = TopK::new(depth, plan.starting_bar(depth, |_| true));
-plan.search(&mut best);
+            let mut plan = self.segment.plan(&expression, &arena)?;
+            let mut best = TopK::new(depth, plan.starting_bar(depth, |_| true));
+            plan.search(&mut best);
             let scale = self.segment.text.scale();
             rankings.push(
                 best.into_ranked()

@@ -2,7 +2,8 @@
 //!
 //! It binds one variable at a time, depth first. At each step it picks the variable and constraint
 //! with the lowest estimate under the binding so far, so the order differs from branch to branch,
-//! and no step does more work than its smallest list of candidates.
+//! and no step does more work than its smallest list of candidates. It puts off a variable that would
+//! only multiply the branches: see [`Conjunction::cost`].
 
 use foldhash::HashSet;
 
@@ -20,6 +21,8 @@ pub(super) struct Conjunction<'a> {
 struct Use {
     constraint: usize,
     variable: VariableId,
+    /// Whether no other constraint has the variable.
+    is_lonely: bool,
 }
 
 impl<'a> Conjunction<'a> {
@@ -30,7 +33,15 @@ impl<'a> Conjunction<'a> {
             assert!(!variables.is_empty(), "a constraint must have a variable");
             let distinct =
                 (0..variables.len()).filter(|&i| !variables[..i].contains(&variables[i]));
-            uses.extend(distinct.map(|i| Use { constraint, variable: variables[i] }));
+            uses.extend(distinct.map(|i| Use {
+                constraint,
+                variable: variables[i],
+                is_lonely: false,
+            }));
+        }
+        for i in 0..uses.len() {
+            uses[i].is_lonely =
+                uses.iter().filter(|other| other.variable == uses[i].variable).count() == 1;
         }
         Self { formula, uses }
     }
@@ -71,6 +82,23 @@ impl<'a> Conjunction<'a> {
         let can_propose =
             !is_bound(it.variable) && self.constraint(it).can_propose(it.variable, &is_bound);
         can_propose.then(|| self.constraint(it).estimate(it.variable, binding))
+    }
+
+    /// Ranks the choices of what to bind next, given how many values each would propose.
+    ///
+    /// A variable in only one constraint narrows nothing else, so it comes last. One that shares no
+    /// constraint with a bound variable starts a cross product, so it has to be much smaller.
+    fn cost(&self, it: &Use, size: usize, binding: &Binding) -> (bool, usize) {
+        const CROSS_PRODUCT: usize = 64;
+        let is_bound = |other: &Use| binding.get(other.variable).is_some();
+        let scopes = || {
+            self.scopes().filter(|scope| scope.iter().any(|other| other.variable == it.variable))
+        };
+        match size {
+            0 | 1 => (false, size),
+            _ if scopes().flatten().any(is_bound) => (it.is_lonely, size),
+            _ => (it.is_lonely, size.saturating_mul(CROSS_PRODUCT)),
+        }
     }
 
     /// About how many values `variable` has in the solutions.
@@ -198,7 +226,7 @@ impl Join {
         }
         let offers =
             of.uses.iter().zip(&level.estimates).filter_map(|(it, size)| Some((it, (*size)?)));
-        let Some((best, _)) = offers.min_by_key(|(_, size)| *size) else {
+        let Some((best, _)) = offers.min_by_key(|&(it, size)| of.cost(it, size, binding)) else {
             return Err(Error::Unbound { variable: open.variable.name });
         };
 

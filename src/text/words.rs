@@ -161,14 +161,14 @@ impl Analyser for Words {
                 continue;
             }
             let term = match &lowered {
-Some(lowered) => &lowered[range.clone()],
-None => {
-term.clear();
-fold(&text[range.clone()], &mut term);
-&term
-}
-};
-emit(Token { term, position, range });
+                Some(lowered) => &lowered[range.clone()],
+                None => {
+                    term.clear();
+                    fold(&text[range.clone()], &mut term);
+                    &term
+                }
+            };
+            emit(Token { term, position, range });
             position += 1;
         }
     }

@@ -1,8 +1,6 @@
 //! TribleSpace's blob stores as ours. Both name a blob by the BLAKE3 hash of its bytes.
 
 use std::convert::Infallible;
-use std::io;
-
 use pilesearch::{BlobSink, BlobSource, Bytes, Error, Hash, Hashed, Result};
 use triblespace_core::blob::Blob;
 use triblespace_core::blob::encodings::UnknownBlob;
@@ -14,14 +12,14 @@ use triblespace_core::repo::{BlobStoreGet, BlobStorePut, is_missing_blob};
 ///
 /// It copies and hashes nothing itself, and leaves flushing to the store's owner. A blob that is
 /// absent is [`Error::MissingBlob`], and one that a pile finds altered is [`Error::DamagedBlob`].
-/// Any other failure is an [`Error::Io`] whose cause holds the store's own error.
+/// Any other failure is an [`Error::Store`] whose cause holds the store's own error.
 #[derive(Clone, Debug)]
 pub struct Store<S>(pub S);
 
 impl<S: BlobStorePut> BlobSink for Store<S> {
     fn put_hashed(&mut self, blob: &Hashed) -> Result<()> {
         let blob = Blob::with_handle(blob.bytes().clone(), Inline::new(blob.hash().0));
-        self.0.put::<UnknownBlob, Blob<UnknownBlob>>(blob).map_err(|it| failed("write to", it))?;
+        self.0.put::<UnknownBlob, Blob<UnknownBlob>>(blob).map_err(|it| failed(it))?;
         Ok(())
     }
 }
@@ -33,12 +31,12 @@ impl<S: BlobStoreGet + Send + Sync> BlobSource for Store<S> {
             match cause.downcast_ref::<GetBlobError<Infallible>>() {
                 Some(GetBlobError::ValidationError(_)) => Error::DamagedBlob { hash },
                 _ if is_missing_blob(cause) => Error::MissingBlob { hash },
-                _ => failed("read from", error),
+                _ => failed(error),
             }
         })
     }
 }
 
-fn failed(action: &'static str, cause: impl std::error::Error + Send + Sync + 'static) -> Error {
-    Error::Io { action, path: "the TribleSpace store".into(), cause: io::Error::other(cause) }
+fn failed(cause: impl std::error::Error + Send + Sync + 'static) -> Error {
+    Error::Store { cause: cause.into() }
 }

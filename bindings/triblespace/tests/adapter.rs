@@ -378,7 +378,7 @@ fn a_store_tells_missing_from_damaged_from_refused() {
     let file = NamedTempFile::new().unwrap();
     let mut read_only =
         triblespace_core::repo::pile::PileFile::open_read_only(file.path()).unwrap();
-    assert!(matches!(Store(&mut read_only).put(&blob), Err(Error::Io { .. })));
+    assert!(matches!(Store(&mut read_only).put(&blob), Err(Error::Store { .. })));
     read_only.close().unwrap();
 
     let mut pile = Pile::open(file.path()).unwrap();

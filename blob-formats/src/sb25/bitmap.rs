@@ -96,7 +96,8 @@ impl<'a> Bitmap<'a> {
     }
 
     pub(super) fn end_of_first(&self, count: usize) -> u32 {
-        (self.words.partition_point(|word| (word.rank.get() as usize) < count) as u32).saturating_mul(64)
+        (self.words.partition_point(|word| (word.rank.get() as usize) < count) as u32)
+            .saturating_mul(64)
     }
 
     #[inline(always)]

@@ -78,7 +78,8 @@ impl<'a> Blocks<'a> {
     fn encode_short(postings: &[Posting], documents: u32, out: &mut Vec<u8>) {
         let mut writer = BitWriter::new(out);
         writer.push(postings[0].document.into(), width_of(documents.into()));
-        let gaps = postings.windows(2).map(|pair| u64::from(pair[1].document - pair[0].document - 1));
+        let gaps =
+            postings.windows(2).map(|pair| u64::from(pair[1].document - pair[0].document - 1));
         if let Some(width) = gaps.clone().max().map(width_of) {
             writer.push((width - 1).into(), 5);
             gaps.for_each(|gap| writer.push(gap, width));
@@ -189,12 +190,13 @@ impl<'a> Blocks<'a> {
         loop {
             let first = (self.block * BLOCK) as u32;
             let scores = self.block_scores();
-            while let (Some(&document), Some(score)) = (self.documents.get(slot), scores.get(slot)) {
+            while let (Some(&document), Some(score)) = (self.documents.get(slot), scores.get(slot))
+            {
                 if document >= end {
                     return;
                 }
                 visit(first + slot as u32, Posting { document, score: score.get() });
-slot += 1;
+                slot += 1;
             }
             if self.block + 1 >= self.skips.len() {
                 return;
@@ -222,9 +224,9 @@ slot += 1;
                 self.bound_by_decoded_block(shift, best);
             } else {
                 let end = best.len().min((last >> shift) as usize + 1);
-for bound in best.get_mut((first >> shift) as usize..end).unwrap_or_default() {
-*bound = skip.best_score.get().max(*bound);
-}
+                for bound in best.get_mut((first >> shift) as usize..end).unwrap_or_default() {
+                    *bound = skip.best_score.get().max(*bound);
+                }
             }
             first = last.wrapping_add(1);
         }

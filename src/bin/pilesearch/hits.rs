@@ -68,7 +68,9 @@ impl Printer<'_> {
             return Ok(self.count_line(query, self.collection.count(text)?));
         }
         let hits = self.collection.search(search)?;
-        let highlighter = (snippets || format == Format::Table).then(|| self.collection.highlighter(text)).transpose()?;
+        let highlighter = (snippets || format == Format::Table)
+            .then(|| self.collection.highlighter(text))
+            .transpose()?;
         let id_width = hits.iter().map(|hit| hit.id.chars().count()).max().unwrap_or(0).min(40);
 
         let mut out = String::new();
@@ -76,8 +78,15 @@ impl Printer<'_> {
             writeln!(out, "query {}", harmless(query))?;
         }
         for (place, hit) in hits.iter().enumerate() {
-            let shares = if explain { self.collection.explain_text(text, &hit.id)? } else { Vec::new() };
-            let line = Line { query, rank: self.offset + place + 1, hit, highlighter: highlighter.as_ref(), shares };
+            let shares =
+                if explain { self.collection.explain_text(text, &hit.id)? } else { Vec::new() };
+            let line = Line {
+                query,
+                rank: self.offset + place + 1,
+                hit,
+                highlighter: highlighter.as_ref(),
+                shares,
+            };
             let stored = || self.collection.get(&hit.id)?.context("a hit has no stored document");
             let line = match format {
                 Format::Table => line.table(&stored()?, id_width)?,
@@ -104,9 +113,12 @@ impl Line<'_> {
     }
 
     fn table(&self, stored: &Document, id_width: usize) -> anyhow::Result<String> {
-        let piece = |(text, is_match)| if is_match { terminal::marked(&harmless(text)) } else { harmless(text) };
+        let piece = |(text, is_match)| {
+            if is_match { terminal::marked(&harmless(text)) } else { harmless(text) }
+        };
         let snippets = self.snippets(stored)?.unwrap_or_default();
-        let snippets: Vec<String> = snippets.iter().map(|it| it.pieces().map(piece).collect()).collect();
+        let snippets: Vec<String> =
+            snippets.iter().map(|it| it.pieces().map(piece).collect()).collect();
         let (rank, score, id) = (self.rank, self.hit.score, harmless(&self.hit.id));
         let mut line = format!("{rank:>3}  {score:>8.4}  {id:id_width$}  {}", snippets.join(" | "));
         line.truncate(line.trim_end().len());
@@ -129,24 +141,37 @@ impl Line<'_> {
             own.push(("snippets", serde_json::to_string(&snippets)?));
         }
         if !self.shares.is_empty() {
-            own.push(("terms", object(self.shares.iter().map(|(term, share)| (term.clone(), share.to_string())))));
+            own.push((
+                "terms",
+                object(self.shares.iter().map(|(term, share)| (term.clone(), share.to_string()))),
+            ));
         }
-        let fields = stored.fields.into_iter().filter(|(name, value)| name != "id" || *value != self.hit.id);
-        let fields: Vec<_> = fields.map(|(name, value)| match own.iter().any(|(taken, _)| *taken == name) {
-            true => (format!("stored.{name}"), value.to_string()),
-            false => (name, value.to_string()),
-        }).collect();
+        let fields =
+            stored.fields.into_iter().filter(|(name, value)| name != "id" || *value != self.hit.id);
+        let fields: Vec<_> = fields
+            .map(|(name, value)| match own.iter().any(|(taken, _)| *taken == name) {
+                true => (format!("stored.{name}"), value.to_string()),
+                false => (name, value.to_string()),
+            })
+            .collect();
         Ok(object(own.into_iter().map(|(name, value)| (name.into(), value)).chain(fields)))
     }
 
     fn trec(&self) -> String {
-        format!("{} Q0 {} {} {} pilesearch", word(self.query), word(&self.hit.id), self.rank, self.hit.score)
+        format!(
+            "{} Q0 {} {} {} pilesearch",
+            word(self.query),
+            word(&self.hit.id),
+            self.rank,
+            self.hit.score
+        )
     }
 }
 
 /// A JSON object with its members in order, whose values are JSON already.
 fn object(members: impl Iterator<Item = (String, String)>) -> String {
-    let members: Vec<_> = members.map(|(name, value)| format!("{}:{value}", Json::from(name))).collect();
+    let members: Vec<_> =
+        members.map(|(name, value)| format!("{}:{value}", Json::from(name))).collect();
     format!("{{{}}}", members.join(","))
 }
 

@@ -81,12 +81,21 @@ impl Search {
         let (_, collection) = self.source.open()?;
         let batch = self.batch(&collection)?;
         let is_batch = self.queries.is_some() || !self.query_vectors.is_empty();
-        let printer = Printer { collection: &collection, output: &self.output, offset: self.offset, is_batch };
+        let printer = Printer {
+            collection: &collection,
+            output: &self.output,
+            offset: self.offset,
+            is_batch,
+        };
         if let [(id, search)] = &batch[..] {
             return Ok(out.write_all(printer.answer(id, search)?.as_bytes())?);
         }
         for queries in batch.chunks(256) {
-            for lines in queries.par_iter().map(|(id, search)| printer.answer(id, search)).collect::<Vec<_>>() {
+            for lines in queries
+                .par_iter()
+                .map(|(id, search)| printer.answer(id, search))
+                .collect::<Vec<_>>()
+            {
                 out.write_all(lines?.as_bytes())?;
             }
         }
@@ -99,7 +108,8 @@ impl Search {
 
     /// What all queries have in common.
     fn shared(&self, collection: &Collection) -> anyhow::Result<pilesearch::Search> {
-        let effort = if self.exact { Effort::Exact } else { self.ef.map_or(Effort::Auto, Effort::Beam) };
+        let effort =
+            if self.exact { Effort::Exact } else { self.ef.map_or(Effort::Auto, Effort::Beam) };
         let mut search = pilesearch::Search::new().k(self.k).offset(self.offset).effort(effort);
         if let Some(text) = &self.text {
             search = search.query(self.parse(text)?);
@@ -108,7 +118,10 @@ impl Search {
         for file in &self.vector {
             let vectors = Vectors::open(&file.path)?;
             let (path, rows) = (file.path.display(), vectors.len());
-            ensure!(rows == 1, "{path} has {rows} vectors, not one; for a batch, use --query-vectors");
+            ensure!(
+                rows == 1,
+                "{path} has {rows} vectors, not one; for a batch, use --query-vectors"
+            );
             search = with_row(search, collection, file, &vectors, 0)?;
         }
         Ok(search)
@@ -123,14 +136,20 @@ impl Search {
                 Ok(query) => Ok((id, shared.clone().query(query))),
                 Err(error) => Err(anyhow!("{}, query {id:?}: {error}", path.display())),
             };
-            batch = Some(read_queries(path)?.into_iter().map(with_text).collect::<Result<Vec<_>, _>>()?);
+            batch = Some(
+                read_queries(path)?.into_iter().map(with_text).collect::<Result<Vec<_>, _>>()?,
+            );
         }
         for file in &self.query_vectors {
             let vectors = Vectors::open(&file.path)?;
             let (path, rows) = (file.path.display(), vectors.len());
             let numbered = || (0..rows).map(|row| (row.to_string(), shared.clone())).collect();
             let batch = batch.get_or_insert_with(numbered);
-            ensure!(rows == batch.len(), "{path}: there are {rows} vectors, but {} queries", batch.len());
+            ensure!(
+                rows == batch.len(),
+                "{path}: there are {rows} vectors, but {} queries",
+                batch.len()
+            );
             for (row, (_, search)) in batch.iter_mut().enumerate() {
                 *search = with_row(std::mem::take(search), collection, file, &vectors, row)?;
             }

@@ -19,8 +19,9 @@ pub fn harmless(text: &str) -> String {
 
 /// Makes `text` stand out: in bold on a terminal unless `NO_COLOR` is set, else in brackets.
 pub fn marked(text: &str) -> String {
-    static HAS_COLOUR: LazyLock<bool> =
-        LazyLock::new(|| io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|v| v.is_empty()));
+    static HAS_COLOUR: LazyLock<bool> = LazyLock::new(|| {
+        io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|v| v.is_empty())
+    });
     if *HAS_COLOUR { format!("\x1b[1m{text}\x1b[0m") } else { format!("[{text}]") }
 }
 
