@@ -39,6 +39,11 @@ impl Search {
         Self { text: Some(query), ..self }
     }
 
+    /// The text side, if there is one.
+    pub fn text_query(&self) -> Option<&TextQuery> {
+        self.text.as_ref()
+    }
+
     /// Ranks by nearness to `vector` in the only or default space. Several are averaged.
     pub fn vector(mut self, vector: impl Into<Vec<f32>>) -> Self {
         self.vectors.push((None, vector.into()));

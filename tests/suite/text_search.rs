@@ -217,7 +217,7 @@ impl Random {
 
     /// Mostly of one word, and sometimes in one field.
     fn phrase(rng: &mut Rng) -> Self {
-        let length = [1, 1, 1, 1, 2, 3][rng.usize(..6)];
+        let length: usize = [1, 1, 1, 1, 2, 3][rng.usize(..6)];
         let words: Vec<String> =
             (0..length).map(|_| samples::word(rng, 400 / length.pow(3))).collect();
         let field = rng.usize(..8);

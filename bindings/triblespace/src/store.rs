@@ -19,7 +19,7 @@ pub struct Store<S>(pub S);
 impl<S: BlobStorePut> BlobSink for Store<S> {
     fn put_hashed(&mut self, blob: &Hashed) -> Result<()> {
         let blob = Blob::with_handle(blob.bytes().clone(), Inline::new(blob.hash().0));
-        self.0.put::<UnknownBlob, Blob<UnknownBlob>>(blob).map_err(|it| failed(it))?;
+        self.0.put::<UnknownBlob, Blob<UnknownBlob>>(blob).map_err(failed)?;
         Ok(())
     }
 }
