@@ -59,6 +59,10 @@ pub enum Error {
     #[error("{name} {reason}")]
     BadSetting { name: &'static str, reason: String },
 
+    /// This build of the library leaves out what the data or the settings need.
+    #[error("this needs pilesearch's `{feature}` feature")]
+    NeedsFeature { feature: &'static str },
+
     /// Something is larger than pilesearch handles.
     #[error("{what} is over the limit of {limit}")]
     OverLimit { what: &'static str, limit: u64 },

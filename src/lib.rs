@@ -16,6 +16,8 @@ pub mod query;
 mod bm25;
 mod collection;
 mod error;
+mod lazy;
+mod names;
 mod progress;
 mod scanner;
 mod simd;
@@ -42,8 +44,8 @@ pub use crate::text::{
     Analyser, Bigrams, Identifiers, Language, NGrams, TextQuery, Token, Words, hash_tokens,
 };
 pub use crate::vector::{
-    AnyEmbedding, AttachedHNSW, Effort, Element, Embedding, FlatIndex, GraphShape, HNSWBuilder,
-    HNSWIndex, HNSWSettings, Metric,
+    AnyEmbedding, AttachedHNSW, CodeKind, Effort, Element, Embedding, FlatIndex, GraphEncoding,
+    GraphShape, HNSWBuilder, HNSWIndex, HNSWSettings, Metric,
 };
 
 /// What most programs use, traits included.

@@ -6,6 +6,7 @@
 //! is not read until it is asked for, so damage inside a section can give a wrong answer; it never
 //! gives a panic or an endless loop. The blob's hash is the check for that.
 
+pub mod batches;
 pub mod codes;
 pub mod documents;
 pub mod facts;
@@ -14,6 +15,7 @@ pub mod node_map;
 pub mod packed;
 pub mod pile;
 pub mod positions;
+pub mod ring;
 pub mod sb25;
 pub mod sections;
 pub mod sh25;

@@ -4,6 +4,7 @@ use anybytes::{Bytes, View};
 use zerocopy::little_endian::U32;
 
 use crate::packed::Packed;
+use crate::ring::RingBits;
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::{Hash, Result, layout};
 
@@ -18,6 +19,8 @@ layout! {
     pub struct Header {
         /// The codes blob that a walk reads.
         pub codes: Hash,
+        /// The blob of batches that a walk reads instead, or zeros.
+        pub batches: Hash,
         /// How many elements an embedding has.
         pub dimension: U32,
         /// How many nodes there are.
@@ -32,8 +35,10 @@ layout! {
         pub metric: u8,
         /// How many layers there are.
         pub layers: u8,
-        /// Zero.
-        pub reserved: [u8; 2],
+        /// 0 for eight bits an element; 1, 2 or 4 for that many; 8 for eight with batches.
+        pub code_kind: u8,
+        /// The encoding of the base layer: 0 for CSR, 1 for the ring.
+        pub encoding: u8,
     }
 }
 
@@ -91,13 +96,23 @@ impl Csr {
     }
 }
 
+/// The base layer.
+#[derive(Clone)]
+pub enum Base {
+    /// Each node's neighbours in a row.
+    Csr(Csr),
+    /// Each undirected edge once.
+    Ring(RingBits),
+}
+
 /// A view of an SH25 blob. Nodes are numbered by the rank of their handle, and node 0 is the entry.
 #[derive(Clone)]
 pub struct Sh25 {
     sections: Sections,
     header: Header,
     handles: View<[Hash]>,
-    layers: Vec<Csr>,
+    base: Base,
+    upper: Vec<Csr>,
 }
 
 impl Sh25 {
@@ -110,7 +125,13 @@ impl Sh25 {
         let mut blob = SectionWriter::new(FORMAT);
         blob.add_copy(b"HEAD", header);
         blob.add(b"NODE", handles);
-        layers.into_iter().for_each(|rows| Csr::write(&mut blob, rows));
+        for (level, rows) in layers.into_iter().enumerate() {
+            if (level, header.encoding) == (0, 1) {
+                RingBits::write(&mut blob, rows)
+            } else {
+                Csr::write(&mut blob, rows)
+            }
+        }
         blob.finish()
     }
 
@@ -120,12 +141,19 @@ impl Sh25 {
         let header: Header = sections.header()?;
         FORMAT.check(header.nodes <= MAX_NODES, "node count")?;
         let handles = sections.rows::<Hash>(b"NODE", 0, Some(header.nodes.get().into()))?;
-        let layers = (0..header.layers).map(|layer| Csr::open(&sections, layer.into()));
-        let layers: Vec<Csr> = layers.collect::<Result<_>>()?;
-        let nested = layers.first().is_some_and(|base| base.nodes() == handles.len())
-            && layers.windows(2).all(|pair| (1..=pair[0].nodes()).contains(&pair[1].nodes()));
-        FORMAT.check(nested, "layer sizes")?;
-        Ok(Self { sections, header, handles, layers })
+        let rows = (0..header.layers.saturating_sub(header.encoding))
+            .map(|n| Csr::open(&sections, n.into()));
+        let mut upper: Vec<Csr> = rows.collect::<Result<_>>()?;
+        let base = match (header.encoding, upper.first()) {
+            (0, Some(base)) if base.nodes() == handles.len() => Base::Csr(upper.remove(0)),
+            (1, _) => Base::Ring(RingBits::open(&sections, handles.len())?),
+            _ => return Err(FORMAT.damaged("base layer")),
+        };
+        let sizes = || [handles.len()].into_iter().chain(upper.iter().map(Csr::nodes));
+        let is_nested =
+            sizes().zip(sizes().skip(1)).all(|(below, above)| (1..=below).contains(&above));
+        FORMAT.check(is_nested, "layer sizes")?;
+        Ok(Self { sections, header, handles, base, upper })
     }
 
     /// The frame.
@@ -143,8 +171,13 @@ impl Sh25 {
         &self.handles
     }
 
-    /// The layers, from the base up; at least one.
-    pub fn layers(&self) -> &[Csr] {
-        &self.layers
+    /// The layer with all nodes.
+    pub fn base(&self) -> &Base {
+        &self.base
+    }
+
+    /// The layers above it, from the lowest up.
+    pub fn upper(&self) -> &[Csr] {
+        &self.upper
     }
 }

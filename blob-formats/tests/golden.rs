@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anybytes::Bytes;
+use pilesearch_formats::batches::{self, Batches};
 use pilesearch_formats::codes::{self, Accuracy, Codes, Factors, Plane};
 use pilesearch_formats::documents::{Directory, Page};
 use pilesearch_formats::facts::Facts;
@@ -11,7 +12,7 @@ use pilesearch_formats::node_map::NodeMap;
 use pilesearch_formats::pile::{self, Commit, Record, RecordKind};
 use pilesearch_formats::positions::{PlacesWriter, Positions};
 use pilesearch_formats::sb25::{self, Contents, Posting, Postings, Sb25, TermsWriter};
-use pilesearch_formats::sh25::{self, Sh25};
+use pilesearch_formats::sh25::{self, Base, Sh25};
 use pilesearch_formats::{FormatError, Hash, Value};
 
 /// The golden blob, after checking that `encoded` equals it.
@@ -86,10 +87,33 @@ fn sh25() {
     let encoded = Sh25::encode(&header, handles.clone(), layers.map(|rows| rows.iter().copied()));
 
     let view = Sh25::open(golden("v1.sh25", encoded)).unwrap();
-    assert_eq!((view.header(), view.handles(), view.layers().len()), (&header, &handles[..], 2));
-    for (layer, rows) in view.layers().iter().zip(layers) {
+    assert_eq!((view.header(), view.handles()), (&header, &handles[..]));
+    let (Base::Csr(base), [top]) = (view.base(), view.upper()) else { panic!("two CSR layers") };
+    for (layer, rows) in [base, top].into_iter().zip(layers) {
         assert!((0..).zip(rows).all(|(node, row)| layer.neighbours(node).eq(row.iter().copied())));
     }
+
+    let header = sh25::Header { encoding: 1, ..header };
+    let encoded = Sh25::encode(&header, handles, layers.map(|rows| rows.iter().copied()));
+    let view = Sh25::open(golden("v1-ring.sh25", encoded)).unwrap();
+    let Base::Ring(ring) = view.base() else { panic!("a ring") };
+    // The edges are 0-1, 0-2 and 1-3.
+    assert!(ring.offsets.slice(0..5).eq([0, 2, 3, 3, 3]));
+    assert_eq!((ring.levels[0][0], ring.levels[1][0], view.upper().len()), (0b110, 0b101, 1));
+}
+
+#[test]
+fn sbat() {
+    let header = batches::Header { elements: 64.into(), nodes: 1.into(), batches: 1.into() };
+    let data: Vec<u8> = (0..header.batch_size()).map(|i| (i / 4) as u8).collect();
+    let view =
+        Batches::open(golden("v1.sbat", Batches::encode(&header, vec![data.into()]))).unwrap();
+    let (lead, codes) = view.of(0).next().unwrap();
+    assert_eq!(
+        (lead.neighbours[1].get(), lead.factors[0].get(), codes.len()),
+        (0x0101_0101, 0x2020_2020, 8)
+    );
+    assert_eq!(batches::place(17, 6), (17, 6));
 }
 
 #[test]

@@ -4,6 +4,7 @@ use anyhow::{Context, Result, ensure};
 use clap::Args;
 use pilesearch::Hash;
 use pilesearch::prelude::*;
+use pilesearch_formats::batches::{self, Batches};
 use pilesearch_formats::codes::{self, Codes};
 use pilesearch_formats::documents::{self, Directory, Page};
 use pilesearch_formats::facts::{self, Facts};
@@ -57,6 +58,7 @@ const DECODERS: &[(Format, Decoder)] = &[
     (positions::FORMAT, |_, _, _| Ok(())),
     (sh25::FORMAT, graph),
     (codes::FORMAT, codes),
+    (batches::FORMAT, batches),
     (node_map::FORMAT, node_map),
     (documents::DIRECTORY_FORMAT, directory),
     (documents::PAGE_FORMAT, page),
@@ -127,31 +129,49 @@ fn postings(bytes: Bytes, detail: &Detail, report: &mut Report) -> Result<()> {
 
 fn graph(bytes: Bytes, detail: &Detail, report: &mut Report) -> Result<()> {
     let graph = Sh25::open(bytes.clone())?;
-    let header = graph.header();
+    let (header, index) = (graph.header(), <HNSWIndex>::from_bytes(bytes)?);
     report.fact("nodes", header.nodes.get());
     report.fact("dimension", header.dimension.get());
-    report.fact("metric", HNSWIndex::<f32>::from_bytes(bytes)?.settings().metric.to_string());
+    report.fact("metric", index.settings().metric.to_string());
     report.fact("m", header.m.get());
     report.fact("m0", header.m0.get());
     report.fact("construction beam", header.construction_beam.get());
     report.fact("codes", header.codes.to_string());
-    let layers = graph.layers().iter().enumerate();
-    let sizes = layers.clone().map(|(i, layer)| [i, layer.nodes(), layer.edges()].map(Json::from));
-    report.table("layers", ["layer", "nodes", "edges"], sizes);
+    report.fact("base layer", index.settings().encoding.to_string());
+    let shape = index.shape()?;
+    report.fact("reachable", shape.reachable);
+    let edges = [shape.edges].into_iter().chain(graph.upper().iter().map(|layer| layer.edges()));
+    let sizes = shape.layers.into_iter().zip(edges).enumerate();
+    report.table(
+        "layers",
+        ["layer", "nodes", "edges"],
+        sizes.map(|(i, (n, e))| [i, n, e].map(Json::from)),
+    );
 
     let Some(wanted) = &detail.node else { return Ok(()) };
     let handles = graph.handles();
-    let by_handle = wanted.parse().ok().and_then(|hash| handles.binary_search(&hash).ok());
-    let node = by_handle.or(wanted.parse().ok()).filter(|&node| node < handles.len());
-    let node = node.with_context(|| format!("no node is {wanted:?}"))?;
-    report.fact("node", handles[node].to_string());
-    let rows = layers.filter(|(_, layer)| node < layer.nodes()).flat_map(|(i, layer)| {
-        layer.neighbours(node as u32).map(move |neighbour| {
-            let handle = handles.get(neighbour as usize).map(Hash::to_string);
-            [json!(i), json!(neighbour), json!(handle)]
+    let by_number = wanted.parse().ok().and_then(|node: usize| handles.get(node).copied());
+    let node = wanted.parse().ok().or(by_number).map(Handle::from_hash);
+    let layers =
+        node.map(|node| index.neighbours(node)).transpose()?.filter(|layers| !layers.is_empty());
+    let layers = layers.with_context(|| format!("no node is {wanted:?}"))?;
+    let rows = layers.into_iter().enumerate().flat_map(|(layer, neighbours)| {
+        neighbours.into_iter().map(move |neighbour| {
+            [
+                json!(layer),
+                json!(handles.binary_search(&neighbour.hash()).ok()),
+                json!(neighbour.to_string()),
+            ]
         })
     });
     report.table("neighbours", ["layer", "node", "handle"], rows);
+    Ok(())
+}
+
+fn batches(bytes: Bytes, _: &Detail, report: &mut Report) -> Result<()> {
+    let header = *Batches::open(bytes)?.header();
+    report.fact("nodes", header.nodes.get());
+    report.fact("batches for each", header.batches.get());
     Ok(())
 }
 
@@ -159,6 +179,7 @@ fn codes(bytes: Bytes, _: &Detail, report: &mut Report) -> Result<()> {
     let codes = Codes::open(bytes)?;
     report.fact("nodes", codes.header().nodes.get());
     report.fact("dimension", codes.header().dimension.get());
+    report.fact("bits", codes.header().bits * codes.header().planes);
     Ok(())
 }
 

@@ -8,7 +8,7 @@ use pilesearch_formats::{Hash, node_map, positions, sb25, sh25};
 use serde::Serialize;
 
 use super::segment::Space;
-use crate::{Collection, GraphShape, Result};
+use crate::{CodeKind, Collection, GraphShape, Result};
 
 /// What a blob does for its collection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -82,11 +82,14 @@ impl Collection {
         }
         visit(segment.parts.get(DIRECTORY_FORMAT, 0)?, Role::Documents)?;
         segment.directory()?.pages().iter().try_for_each(|&page| visit(page, Role::Documents))?;
-        for space in 0..self.schema().spaces().len() {
+        for (space, (_, settings)) in self.schema().spaces().enumerate() {
             visit(segment.parts.get(sh25::FORMAT, space)?, Role::Graph)?;
             visit(segment.parts.get(node_map::FORMAT, space)?, Role::Graph)?;
             let graph = segment.space(space)?.searcher.graph();
             visit(graph.header().codes, Role::Codes)?;
+            if settings.codes == CodeKind::Fast {
+                visit(graph.header().batches, Role::Codes)?;
+            }
             graph.handles().iter().try_for_each(|&hash| visit(hash, Role::Embedding))?;
         }
         Ok(())
@@ -102,7 +105,7 @@ impl Collection {
         let mut spaces = BTreeMap::new();
         for (space, (name, _)) in self.schema().spaces().enumerate() {
             let Space { searcher, map } = self.segment.space(space)?;
-            let graph = GraphShape::of(searcher.graph());
+            let graph = GraphShape::of(searcher.graph())?;
             spaces.insert(name.into(), SpaceSummary { documents: map.mapped_documents(), graph });
         }
         let header = self.segment.text.view().header();

@@ -4,10 +4,10 @@ mod corpus;
 mod error;
 mod ids;
 mod json_lines;
-mod npy;
 mod queries;
+mod vectors;
 
 pub use self::corpus::Corpus;
 pub use self::error::{InputError, Place};
-pub use self::npy::Vectors;
 pub use self::queries::{Query, read_queries};
+pub use self::vectors::Vectors;

@@ -6,7 +6,7 @@ use pilesearch_formats::sh25::{Header, MAX_NODES, Sh25};
 use rayon::prelude::*;
 
 use super::construct::Layer;
-use super::{AnyEmbedding, Element, Embedding, HNSWIndex, HNSWSettings};
+use super::{AnyEmbedding, CodeKind, Element, Embedding, GraphEncoding, HNSWIndex, HNSWSettings};
 use super::{codes, connect, construct};
 use crate::progress::Watcher;
 use crate::store::put_bytes;
@@ -73,6 +73,9 @@ pub(crate) fn build(
     watcher: &Watcher,
     store: &mut dyn BlobSink,
 ) -> Result<Sh25> {
+    if settings.encoding == GraphEncoding::Ring && cfg!(not(feature = "ring")) {
+        return Err(Error::NeedsFeature { feature: "ring" });
+    }
     blobs.par_sort_unstable_by_key(Hashed::hash);
     blobs.dedup_by_key(|blob| blob.hash());
     Error::check_limit("the number of embeddings", blobs.len(), MAX_NODES as usize)?;
@@ -86,16 +89,25 @@ pub(crate) fn build(
         embeddings.push(AnyEmbedding::from_bytes(blob.bytes().clone(), settings.dimension)?);
         watcher.advance(1)?;
     }
-    let codes = codes::encode(&embeddings, settings, (4, 2))?;
+    // The graph is always built on eight bits, so it is the same whichever codes are kept.
+    let fine = codes::encode(&embeddings, settings, CodeKind::I8)?;
+    let is_kept = settings.codes.shape() == CodeKind::I8.shape();
+    let kept =
+        if is_kept { fine.clone() } else { codes::encode(&embeddings, settings, settings.codes)? };
     drop(embeddings);
 
-    let mut layers = construct::layers(&codes, settings, watcher)?;
+    let mut layers = construct::layers(&fine, settings, watcher)?;
     let (base, upper) = layers.split_last_mut().expect("there is always a base layer");
-    connect::connect(base, upper, settings.metric, &codes);
+    connect::connect(base, upper, settings.metric, &fine);
+    let batches = match settings.codes {
+        CodeKind::Fast => put_bytes(store, codes::encode_batches(base, &fine, settings, watcher)?)?,
+        _ => Hash::default(),
+    };
 
     let narrow = |number: usize| (number as u32).into();
     let header = Header {
-        codes: put_bytes(store, codes.sections().bytes().clone())?,
+        codes: put_bytes(store, kept.sections().bytes().clone())?,
+        batches,
         dimension: narrow(settings.dimension),
         nodes: narrow(handles.len()),
         m: narrow(settings.m),
@@ -103,7 +115,8 @@ pub(crate) fn build(
         construction_beam: narrow(settings.ef_construction),
         metric: settings.metric as u8,
         layers: layers.len() as u8,
-        reserved: [0; 2],
+        code_kind: settings.codes as u8,
+        encoding: settings.encoding as u8,
     };
     Ok(Sh25::open(Sh25::encode(&header, handles, layers.iter().rev().map(Layer::rows)))?)
 }

@@ -7,10 +7,13 @@ use std::sync::Arc;
 use anybytes::Bytes;
 use pilesearch_formats::sh25::Sh25;
 
+use super::base::{BaseLayer, with_layer};
+use super::beam::Graph;
 use super::neighbours::typed;
 use super::searcher::settings_of;
 use super::{
-    AnyEmbedding, Effort, Element, Embedding, HNSWSettings, Metric, Neighbours, Searcher, connect,
+    AnyEmbedding, Effort, Element, Embedding, GraphShape, HNSWSettings, Metric, Neighbours,
+    Searcher,
 };
 use crate::top_k::{Ordered, TopK};
 use crate::{Blob, BlobSource, Handle, Hash, Result};
@@ -46,8 +49,23 @@ impl<T: Element> HNSWIndex<T> {
         self.graph.handles().iter().map(|&hash| Handle::from_hash(hash))
     }
 
+    /// The neighbours of `node` in each layer that has it, from the base up.
+    pub fn neighbours(&self, node: Handle<Embedding<T>>) -> Result<Vec<Vec<Handle<Embedding<T>>>>> {
+        let handles = self.graph.handles();
+        let Ok(node) = handles.binary_search(&node.hash()) else { return Ok(Vec::new()) };
+        let handle = |node: u32| handles.get(node as usize).copied().map(Handle::from_hash);
+        let base = with_layer!(&BaseLayer::open(&self.graph)?, base => {
+            Graph::neighbours(base, node as u32).filter_map(handle).collect()
+        });
+        let upper = self.graph.upper().iter().filter(|layer| node < layer.nodes());
+        Ok([base]
+            .into_iter()
+            .chain(upper.map(|layer| layer.neighbours(node as u32).filter_map(handle).collect()))
+            .collect())
+    }
+
     /// Measures the graph, by a walk over all of it.
-    pub fn shape(&self) -> GraphShape {
+    pub fn shape(&self) -> Result<GraphShape> {
         GraphShape::of(&self.graph)
     }
 
@@ -65,35 +83,6 @@ impl<T: Element> fmt::Debug for HNSWIndex<T> {
             .field("nodes", &nodes)
             .field("settings", &self.settings)
             .finish()
-    }
-}
-
-/// Counts of a graph's parts.
-#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
-#[non_exhaustive]
-pub struct GraphShape {
-    /// The nodes in each layer, from the base up.
-    pub layers: Vec<usize>,
-    /// The links in the base layer.
-    pub edges: usize,
-    /// The most neighbours that a node has there.
-    pub max_degree: usize,
-    /// The nodes that the entry leads to there. A builder leaves none out.
-    pub reachable: usize,
-}
-
-impl GraphShape {
-    pub(crate) fn of(graph: &Sh25) -> Self {
-        let base = &graph.layers()[0];
-        let mut reached = vec![false; base.nodes()];
-        connect::flood(base, 0, &mut reached);
-        let degrees = (0..base.nodes() as u32).map(|node| base.neighbours(node).len());
-        Self {
-            layers: graph.layers().iter().map(|layer| layer.nodes()).collect(),
-            edges: base.edges(),
-            max_degree: degrees.max().unwrap_or(0),
-            reachable: reached.iter().filter(|&&is_reached| is_reached).count(),
-        }
     }
 }
 

@@ -1,9 +1,8 @@
 //! Exact scores. They are summed in `f64` in one fixed order, so every CPU gives the same bits.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
+use crate::names::names;
 use crate::{Error, Result, simd};
 
 /// How two vectors are compared. A higher score is always better.
@@ -20,15 +19,7 @@ pub enum Metric {
     Dot,
 }
 
-impl fmt::Display for Metric {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Cosine => "cosine",
-            Self::L2 => "l2",
-            Self::Dot => "dot",
-        })
-    }
-}
+names!(Metric, "the metric": Cosine = "cosine", L2 = "l2", Dot = "dot");
 
 impl Metric {
     /// The vector in the middle of `vectors`, of which there is at least one. Under cosine each
@@ -44,10 +35,6 @@ impl Metric {
             mean.iter_mut().zip(vector).for_each(|(sum, &x)| *sum += (f64::from(x) * share) as f32);
         }
         mean
-    }
-
-    pub(crate) fn from_code(code: u8) -> Option<Self> {
-        [Self::Cosine, Self::L2, Self::Dot].get(usize::from(code)).copied()
     }
 
     /// Fails unless `vector` can be compared with others of `dimension` elements.

@@ -1,5 +1,6 @@
 //! Vector search: embeddings, building SH25 graphs, and searching with and without them.
 
+mod base;
 mod beam;
 mod builder;
 mod codes;
@@ -11,16 +12,21 @@ mod index;
 mod kernels;
 mod metric;
 mod neighbours;
+#[cfg(feature = "ring")]
+mod ring;
+mod search;
 mod searcher;
 mod settings;
 
+pub use self::base::GraphShape;
 pub use self::builder::HNSWBuilder;
 pub(crate) use self::builder::build;
 pub use self::embedding::{AnyEmbedding, Element, Embedding};
 pub use self::flat::FlatIndex;
-pub use self::index::{AttachedHNSW, GraphShape, HNSWIndex};
+pub use self::index::{AttachedHNSW, HNSWIndex};
 pub use self::metric::Metric;
 pub(crate) use self::metric::Scorer;
 pub(crate) use self::neighbours::Neighbours;
-pub(crate) use self::searcher::{Ranking, Searcher};
-pub use self::settings::{Effort, HNSWSettings};
+pub(crate) use self::search::Ranking;
+pub(crate) use self::searcher::Searcher;
+pub use self::settings::{CodeKind, Effort, GraphEncoding, HNSWSettings};

@@ -1,47 +1,24 @@
-//! Search in a graph: the codes find candidates, and their embeddings give the scores.
+//! A graph with its codes and its store, and the choice of how to search it.
 
 use std::sync::{Arc, OnceLock};
 
 use pilesearch_formats::Hash;
+use pilesearch_formats::batches::{self, Batches};
 use pilesearch_formats::codes::{self, Codes};
 use pilesearch_formats::sh25::{self, Sh25};
 
-use super::beam::{Near, Walk};
-use super::codes::{Certainty, Frame, Origin, Ruler};
-use super::metric::Scorer;
-use super::{AnyEmbedding, Effort, HNSWSettings, Metric};
-use crate::top_k::{Ordered, TopK};
-use crate::{BlobSource, Result, simd};
-
-/// The beam of [`Effort::Auto`] is this much wider than twice `k`.
-const DEFAULT_BEAM: usize = 80;
-
-/// After a walk, a candidate is scored unless its code puts it this far out of the ranking.
-const UNLIKELY: Certainty = Certainty::Deviations(3.5);
+use super::base::BaseLayer;
+use super::codes::Frame;
+use super::search::{Search, UNLIKELY};
+use super::{AnyEmbedding, CodeKind, Effort, GraphEncoding, HNSWSettings, Metric, Ranking};
+use crate::lazy::opened;
+use crate::{BlobSource, Result};
 
 /// A scan measures about this many nodes in the time that a walk spends on each place of its beam.
-const SCANNED_PER_PLACE: usize = 48;
+const SCANNED_PER_PLACE: usize = 32;
 
 /// Nodes in a page of the table of fetched embeddings.
 const PAGE: usize = 256;
-
-/// Takes the results of a search.
-pub(crate) trait Ranking {
-    /// No lower score can enter.
-    fn floor(&self) -> f32;
-
-    fn offer(&mut self, score: f32, node: u32);
-}
-
-impl Ranking for TopK<Ordered> {
-    fn floor(&self) -> f32 {
-        self.bar().0.0
-    }
-
-    fn offer(&mut self, score: f32, node: u32) {
-        TopK::offer(self, Ordered(score), node);
-    }
-}
 
 /// A slice that is allocated when it is first used.
 type Lazy<T> = OnceLock<Box<[T]>>;
@@ -52,10 +29,12 @@ fn force<T: Default>(lazy: &Lazy<T>, length: usize) -> &[T] {
 
 /// A graph with its codes, and the store that has its embeddings.
 pub(crate) struct Searcher {
-    graph: Sh25,
-    codes: Codes,
-    frame: Frame,
-    settings: HNSWSettings,
+    pub(super) graph: Sh25,
+    base: OnceLock<BaseLayer>,
+    pub(super) codes: Codes,
+    pub(super) batches: Option<Batches>,
+    pub(super) frame: Frame,
+    pub(super) settings: HNSWSettings,
     store: Arc<dyn BlobSource>,
     /// Views of the embeddings used so far, so that each is looked up and hash-checked once.
     fetched: Lazy<Lazy<OnceLock<AnyEmbedding>>>,
@@ -63,24 +42,45 @@ pub(crate) struct Searcher {
 
 pub(super) fn settings_of(graph: &Sh25) -> Result<HNSWSettings> {
     let header = graph.header();
-    let metric = Metric::from_code(header.metric).ok_or_else(|| sh25::FORMAT.damaged("metric"))?;
-    let settings = HNSWSettings::new(header.dimension.get() as usize)
-        .metric(metric)
-        .m(header.m.get() as usize)
-        .ef_construction(header.construction_beam.get() as usize);
-    sh25::FORMAT.check(settings.check().is_ok(), "settings")?;
-    Ok(settings)
+    let metric = Metric::ALL.get(usize::from(header.metric));
+    let codes = CodeKind::ALL.iter().find(|&&kind| kind as u8 == header.code_kind);
+    let encoding = GraphEncoding::ALL.get(usize::from(header.encoding));
+    let settings = metric.zip(codes).zip(encoding).map(|((&metric, &codes), &encoding)| {
+        let [dimension, m, ef_construction] =
+            [header.dimension, header.m, header.construction_beam].map(|n| n.get() as usize);
+        HNSWSettings { dimension, metric, m, ef_construction, codes, encoding }
+    });
+    Ok(settings.filter(|it| it.check().is_ok()).ok_or_else(|| sh25::FORMAT.damaged("settings"))?)
 }
 
 impl Searcher {
     pub fn attach(graph: Sh25, store: Arc<dyn BlobSource>) -> Result<Self> {
-        let header = graph.header();
+        let (header, settings) = (graph.header(), settings_of(&graph)?);
         let codes = Codes::open(store.get_bytes(header.codes)?)?;
         let shape = (codes.header().nodes, codes.header().dimension);
         codes::FORMAT.check(shape == (header.nodes, header.dimension), "size for its graph")?;
-        let settings = settings_of(&graph)?;
+        let mut batches = None;
+        if settings.codes == CodeKind::Fast {
+            let opened = batches.insert(Batches::open(store.get_bytes(header.batches)?)?).header();
+            let shape = (opened.nodes, opened.elements.get() as usize);
+            batches::FORMAT
+                .check(shape == (header.nodes, codes.header().elements()), "size for its graph")?;
+        }
         let frame = Frame::of(settings.metric, &codes);
-        Ok(Self { settings, graph, codes, frame, store, fetched: Lazy::new() })
+        Ok(Self {
+            settings,
+            graph,
+            base: OnceLock::new(),
+            codes,
+            batches,
+            frame,
+            store,
+            fetched: Lazy::new(),
+        })
+    }
+
+    pub(super) fn base(&self) -> Result<&BaseLayer> {
+        opened(&self.base, || BaseLayer::open(&self.graph))
     }
 
     pub fn graph(&self) -> &Sh25 {
@@ -112,11 +112,7 @@ impl Searcher {
         sh25::FORMAT.check((node as usize) < self.nodes(), "node number")?;
         let page = &force(&self.fetched, self.nodes().div_ceil(PAGE))[node as usize / PAGE];
         let slot = &force(page, PAGE)[node as usize % PAGE];
-        if let Some(embedding) = slot.get() {
-            return Ok(embedding);
-        }
-        let embedding = self.load(self.handle(node))?;
-        Ok(slot.get_or_init(|| embedding))
+        opened(slot, || self.load(self.handle(node)))
     }
 
     /// Offers `ranking` the nodes that may be among the `k` nearest to `query`.
@@ -130,12 +126,12 @@ impl Searcher {
         let search = Search::new(self, query)?;
         match self.beam(effort, k) {
             _ if k == 0 => Ok(()),
-            Some(beam) => search.walk(beam, k, |found, ruler| {
+            Some(beam) => search.walk((beam, k), true, |found, ruler| {
                 let (best, rest) = found.split_at(k.min(found.len()));
                 search.score_all(best, ranking)?;
                 search.sift(rest, ruler, UNLIKELY, ranking)
             }),
-            None => search.scan(ranking),
+            None => search.scan(self.nodes(), |i| i as u32, ranking),
         }
     }
 
@@ -145,17 +141,17 @@ impl Searcher {
         let search = Search::new(self, query)?;
         let mut beam = self.beam(effort, 1);
         while let Some(width) = beam {
-            let outcome = search.walk(width, width / 2, |found, ruler| {
+            let outcome = search.walk((width, width / 2), false, |found, ruler| {
                 let may_reach = ruler.may_reach(self.frame.reach(ranking.floor()), UNLIKELY);
                 let is_too_narrow = found.len() == width && may_reach(&found[width / 2]);
-                (!is_too_narrow).then(|| search.sift(found, ruler, UNLIKELY, ranking))
+                (!is_too_narrow).then(|| search.sift(found, ruler, UNLIKELY, ranking)).transpose()
             });
-            if let Some(result) = outcome {
-                return result;
+            if outcome?.is_some() {
+                return Ok(());
             }
             beam = self.unless_scan_is_faster(2 * width);
         }
-        search.scan(ranking)
+        search.scan(self.nodes(), |i| i as u32, ranking)
     }
 
     /// About how many embeddings could be scored for the cost of [`within`](Self::within). The
@@ -175,9 +171,7 @@ impl Searcher {
     /// The width of the beam, or `None` for a scan.
     fn beam(&self, effort: Effort, k: usize) -> Option<usize> {
         match effort {
-            Effort::Auto => {
-                self.unless_scan_is_faster(DEFAULT_BEAM.saturating_add(k.saturating_mul(2)))
-            }
+            Effort::Auto => self.unless_scan_is_faster(self.settings.default_beam(k)),
             Effort::Beam(beam) if self.nodes() > 0 => Some(beam.max(k).clamp(1, self.nodes() + 1)),
             _ => None,
         }
@@ -185,95 +179,5 @@ impl Searcher {
 
     fn unless_scan_is_faster(&self, beam: usize) -> Option<usize> {
         (beam < self.nodes() / SCANNED_PER_PLACE).then_some(beam)
-    }
-}
-
-/// One query.
-struct Search<'a> {
-    searcher: &'a Searcher,
-    scorer: Scorer<'a>,
-    origin: Origin,
-}
-
-impl<'a> Search<'a> {
-    fn new(searcher: &'a Searcher, query: &'a [f32]) -> Result<Self> {
-        let Searcher { settings, frame, .. } = searcher;
-        let scorer = Scorer::new(settings.metric, query, settings.dimension)?;
-        Ok(Self { searcher, scorer, origin: Origin::of_point(frame, &frame.point(query)) })
-    }
-
-    fn ruler(&self) -> Ruler<'_> {
-        Ruler::coarse(self.searcher.settings.metric, &self.searcher.codes, &self.origin)
-    }
-
-    /// Walks with a ruler that is fine enough to order the `k` nearest.
-    fn walk<R>(&self, beam: usize, k: usize, then: impl FnOnce(&[Near], Ruler<'_>) -> R) -> R {
-        let (base, upper) = self.searcher.graph.layers().split_first().expect("checked on open");
-        let ruler = self.ruler();
-        Walk::with(|walk| {
-            let entry = walk.descend(upper.iter().rev(), &ruler, |_| {});
-            // Node 0 leads to every node, so the beam always fills. The very nearest may be the
-            // query itself, whose distance says nothing about the ruler.
-            let (found, ruler) = walk.focus(base, ruler, &[entry, 0], beam, k.max(10));
-            then(found, ruler)
-        })
-    }
-
-    /// Measures every code, and scores the nodes that the codes cannot rule out.
-    fn scan(&self, ranking: &mut impl Ranking) -> Result<()> {
-        const STRETCH: usize = 1024;
-        let ruler = self.ruler();
-        let (mut nodes, mut found) = (Vec::new(), Vec::new());
-        for start in (0..ruler.nodes()).step_by(STRETCH) {
-            nodes.clear();
-            nodes.extend(start as u32..ruler.nodes().min(start + STRETCH) as u32);
-            found.clear();
-            ruler.measure(&nodes, |near| found.push(near));
-            self.sift(&found, ruler, Certainty::Always, ranking)?;
-        }
-        Ok(())
-    }
-
-    /// Scores those of `found` that neither `ruler`, which measured them, nor a finer one rules out.
-    fn sift(
-        &self,
-        found: &[Near],
-        ruler: Ruler<'_>,
-        certainty: Certainty,
-        ranking: &mut impl Ranking,
-    ) -> Result<()> {
-        let reach = |ranking: &dyn Ranking| self.searcher.frame.reach(ranking.floor());
-        let mut doubtful: Vec<Near> =
-            found.iter().copied().filter(ruler.may_reach(reach(ranking), certainty)).collect();
-        // Nearest first, which raises the floor for the rest.
-        let finer = ruler.finer();
-        match finer {
-            Some(finer) => doubtful = finer.sorted(doubtful.iter().map(|near| near.node())),
-            None => doubtful.sort_unstable(),
-        }
-        let mut buffer = Vec::new();
-        for near in doubtful {
-            if finer.unwrap_or(ruler).may_reach(reach(ranking), certainty)(&near) {
-                self.score(near.node(), &mut buffer, ranking)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn score_all(&self, found: &[Near], ranking: &mut impl Ranking) -> Result<()> {
-        // Each pass overlaps its waits for memory.
-        let embeddings = found.iter().map(|near| self.searcher.embedding(near.node()));
-        let embeddings: Vec<_> = embeddings.collect::<Result<_>>()?;
-        let mut buffer = Vec::new();
-        for (i, near) in found.iter().enumerate() {
-            embeddings.get(i + 1).inspect(|next| simd::prefetch_all(next.bytes()));
-            self.score(near.node(), &mut buffer, ranking)?;
-        }
-        Ok(())
-    }
-
-    fn score(&self, node: u32, buffer: &mut Vec<f32>, ranking: &mut impl Ranking) -> Result<()> {
-        ranking.offer(self.scorer.score(self.searcher.embedding(node)?.widen(buffer)), node);
-        Ok(())
     }
 }

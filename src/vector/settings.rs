@@ -3,10 +3,55 @@
 use serde::{Deserialize, Serialize};
 
 use super::Metric;
+use crate::names::names;
 use crate::{Error, Result};
 
 /// The most elements that an embedding can have.
 const MAX_DIMENSION: usize = 16_384;
+
+/// What a walk reads in place of the embeddings. None needs training, and scores stay exact.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum CodeKind {
+    /// Eight bits an element.
+    #[default]
+    I8 = 0,
+    /// One bit an element.
+    RaBitQ1 = 1,
+    /// Two bits an element.
+    RaBitQ2 = 2,
+    /// Four bits an element.
+    RaBitQ4 = 4,
+    /// Eight bits, and beside each node one-bit codes of all its neighbours: the fastest, and by far
+    /// the largest.
+    Fast = 8,
+}
+
+impl CodeKind {
+    /// The bits in each plane of the codes, and the number of planes.
+    pub(super) fn shape(self) -> (u8, u8) {
+        match self {
+            Self::I8 | Self::Fast => (4, 2),
+            bits => (bits as u8, 1),
+        }
+    }
+}
+
+/// How the base layer of a graph is stored. `HNSW_GRAPH_ENCODING.md` compares them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum GraphEncoding {
+    /// Each node's neighbours in a row.
+    #[default]
+    Csr,
+    /// Each undirected edge once: smaller, and much slower to walk. Needs the `ring` feature.
+    Ring,
+}
+
+names!(CodeKind, "the kind of codes": I8 = "i8", RaBitQ1 = "rabitq1", RaBitQ2 = "rabitq2", RaBitQ4 = "rabitq4", Fast = "fast");
+names!(GraphEncoding, "the graph's encoding": Csr = "csr", Ring = "ring");
 
 /// The settings of a graph.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,12 +66,37 @@ pub struct HNSWSettings {
     pub m: usize,
     /// The width of the beam that finds each node's neighbours; 200 by default.
     pub ef_construction: usize,
+    /// What a walk reads; eight bits an element by default.
+    pub codes: CodeKind,
+    /// How the base layer is stored; CSR by default.
+    pub encoding: GraphEncoding,
 }
 
 impl HNSWSettings {
     /// The default settings for embeddings of `dimension` elements, from 1 to 16,384.
     pub fn new(dimension: usize) -> Self {
-        Self { dimension, metric: Metric::Cosine, m: 16, ef_construction: 200 }
+        let (metric, codes, encoding) = Default::default();
+        Self { dimension, metric, m: 16, ef_construction: 200, codes, encoding }
+    }
+
+    /// The preset for a small index: two-bit codes, and fewer neighbours.
+    pub fn compact(dimension: usize) -> Self {
+        Self::new(dimension).m(12).codes(CodeKind::RaBitQ2)
+    }
+
+    /// The preset for missing less: twice the neighbours, and wider beams to build and to search.
+    pub fn high_recall(dimension: usize) -> Self {
+        Self::new(dimension).m(32).ef_construction(400)
+    }
+
+    /// Sets the kind of codes.
+    pub fn codes(self, codes: CodeKind) -> Self {
+        Self { codes, ..self }
+    }
+
+    /// Sets the encoding of the base layer.
+    pub fn encoding(self, encoding: GraphEncoding) -> Self {
+        Self { encoding, ..self }
     }
 
     /// Sets the metric.
@@ -44,11 +114,28 @@ impl HNSWSettings {
         Self { ef_construction, ..self }
     }
 
+    /// The beam of [`Effort::Auto`]. Coarser codes need a wider one to hold the same neighbours.
+    pub(super) fn default_beam(&self, k: usize) -> usize {
+        let halves = match self.codes {
+            CodeKind::RaBitQ1 => 6,
+            CodeKind::RaBitQ2 | CodeKind::Fast => 3,
+            CodeKind::I8 | CodeKind::RaBitQ4 => 2,
+        };
+        k.saturating_mul(2).saturating_add(6 * self.m.max(16)).saturating_mul(halves) / 2
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         let &Self { dimension, m, ef_construction: beam, .. } = self;
         let fits = (1..=MAX_DIMENSION).contains(&dimension);
         Error::check_setting(fits, "the dimension", "from 1 to 16384", dimension)?;
         Error::check_setting((2..=256).contains(&m), "m", "from 2 to 256", m)?;
+        let is_coherent = (self.codes, self.encoding) != (CodeKind::Fast, GraphEncoding::Ring);
+        Error::check_setting(
+            is_coherent,
+            "the graph's encoding",
+            "csr with fast codes, which store every edge again",
+            self.encoding,
+        )?;
         let rule = format!("from m ({m}) to 65536, since the beam supplies a node's m neighbours");
         Error::check_setting((m..=65_536).contains(&beam), "ef_construction", &rule, beam)
     }

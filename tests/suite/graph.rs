@@ -1,6 +1,6 @@
 use fastrand::Rng;
 use pilesearch::prelude::*;
-use pilesearch::{AttachedHNSW, Error, f16};
+use pilesearch::{AttachedHNSW, CodeKind, Error, GraphEncoding, f16};
 
 use crate::samples::{self, on_threads};
 
@@ -27,9 +27,9 @@ impl Twins {
         }
         let handle = builder.build(&mut store).unwrap();
         let index = store.get(handle).unwrap();
-        let shape = index.shape();
+        let shape = index.shape().unwrap();
         assert_eq!(shape.reachable, index.handles().len());
-        assert!(shape.max_degree <= 2 * settings.m);
+        assert!(shape.max_degree <= 2 * settings.m || settings.encoding == GraphEncoding::Ring);
         Self { graph: index.attach(&store).unwrap().with_effort(Effort::Beam(96)), index, flat }
     }
 
@@ -56,17 +56,25 @@ fn a_walk_finds_the_nearest_with_their_exact_scores() {
 
 #[test]
 fn the_scan_of_codes_equals_the_flat_index() {
-    for (seed, dimension) in [1, 2, 3, 31, 32, 33, 100, 700].into_iter().enumerate() {
+    for seed in 0..45 {
         let rng = &mut Rng::with_seed(seed as u64);
+        let dimension = [1, 2, 3, 31, 64, 65, 100, 700][seed % 8];
+        let settings = HNSWSettings::new(dimension)
+            .metric(Metric::ALL[seed % 3])
+            .codes(CodeKind::ALL[seed % 5]);
+        let size = [1.0, 1e-25, 1e25, 1.0][seed % 4];
         let centre = samples::vector(rng, dimension);
-        let mut draw = |i: usize| samples::near(rng, &centre, [1e-4, 0.05, 30.0][i % 3]);
+        let mut draw = |i: usize| {
+            let vector = samples::near(rng, &centre, [1e-4, 0.05, 30.0][i % 3]);
+            vector.into_iter().map(|x| x * size).collect::<Vec<_>>()
+        };
         let vectors: Vec<_> = (0..300).map(&mut draw).collect();
-        let twins = Twins::with(HNSWSettings::new(dimension).ef_construction(16), &vectors);
+        let twins = Twins::with(settings.ef_construction(16), &vectors);
         let exact = twins.graph.with_effort(Effort::Exact);
         for query in (0..20).map(draw) {
             let best = twins.flat.top_k(&query, 20).unwrap();
             assert_eq!(exact.top_k(&query, 20).unwrap(), best);
-            let floor = best[19].1;
+            let floor = best[best.len() - 1].1;
             assert_eq!(
                 exact.above(&query, floor).unwrap(),
                 twins.flat.above(&query, floor).unwrap()
@@ -163,4 +171,101 @@ fn an_empty_graph_has_no_hits() {
         assert_eq!(graph.with_effort(effort).top_k(&[1.0, 0.0], 3).unwrap(), []);
         assert_eq!(graph.with_effort(effort).above(&[1.0, 0.0], 0.0).unwrap(), []);
     }
+}
+
+/// Vectors near a space of few dimensions, as embeddings are, whose lengths differ a hundredfold.
+fn uneven(rng: &mut Rng, count: usize, dimension: usize) -> Vec<Vec<f32>> {
+    let axes = samples::vectors(rng, dimension, 12);
+    let mut vector = || {
+        let (point, length) = (samples::vector(rng, 12), 100f32.powf(rng.f32()));
+        axes.iter()
+            .map(|axis| length * axis.iter().zip(&point).map(|(a, b)| a * b).sum::<f32>())
+            .collect()
+    };
+    (0..count).map(|_| vector()).collect()
+}
+
+#[test]
+fn every_metric_keeps_its_recall_with_every_kind_of_codes() {
+    let mut vectors = uneven(&mut Rng::with_seed(7), 3_040, 128);
+    let queries = vectors.split_off(3_000);
+    for (&metric, &codes) in
+        Metric::ALL.iter().flat_map(|metric| CodeKind::ALL.iter().map(move |codes| (metric, codes)))
+    {
+        let settings = HNSWSettings::new(128).metric(metric).codes(codes).ef_construction(64);
+        let recall = Twins::with(settings, &vectors).recall(&queries);
+        assert!(recall >= 0.95, "{metric} with {codes}: {recall}");
+    }
+}
+
+#[test]
+fn scores_are_the_cosine_the_negated_distance_or_the_dot_product() {
+    for (metric, score) in [(Metric::Cosine, 0.6), (Metric::L2, -4.0), (Metric::Dot, 9.0)] {
+        let twins = Twins::with(HNSWSettings::new(2).metric(metric), &[vec![3.0, 4.0]]);
+        assert_eq!(twins.graph.top_k(&[3.0, 0.0], 1).unwrap()[0].1, score);
+    }
+    let zeros =
+        Twins::with(HNSWSettings::new(2).metric(Metric::L2), &[vec![0.0, 0.0], vec![1.0, 0.0]]);
+    assert_eq!(zeros.graph.top_k(&[0.0, 0.0], 1).unwrap()[0].1, 0.0);
+}
+
+#[test]
+fn the_least_and_the_greatest_dimension_work() {
+    for (dimension, count) in [(1, 3_000), (16_384, 40)] {
+        let vectors = samples::vectors(&mut Rng::with_seed(8), count, dimension);
+        let twins = Twins::with(
+            HNSWSettings::new(dimension).metric(Metric::L2).codes(CodeKind::Fast),
+            &vectors,
+        );
+        assert!(twins.recall(&vectors[..20]) >= 0.95);
+    }
+}
+
+#[test]
+fn senseless_settings_are_refused_with_the_reason() {
+    let settings = HNSWSettings::new(8);
+    let cases = [
+        (HNSWSettings::new(16_385), "the dimension must be from 1 to 16384"),
+        (settings.m(64).ef_construction(8), "the beam supplies a node's m neighbours"),
+        (settings.codes(CodeKind::Fast).encoding(GraphEncoding::Ring), "store every edge again"),
+    ];
+    for (settings, reason) in cases {
+        let error = HNSWBuilder::<f32>::new(settings).err().unwrap().to_string();
+        assert!(error.contains(reason), "{error}");
+    }
+}
+
+#[test]
+#[cfg(feature = "ring")]
+fn the_ring_has_the_edges_of_csr_in_both_directions() {
+    use std::collections::BTreeSet;
+
+    for count in [1, 2, 64, 700] {
+        let vectors = samples::vectors(&mut Rng::with_seed(9), count, 12);
+        let [csr, ring] = [GraphEncoding::Csr, GraphEncoding::Ring]
+            .map(|encoding| Twins::with(HNSWSettings::new(12).encoding(encoding), &vectors));
+        let edges = |index: &HNSWIndex| -> Vec<_> {
+            let from =
+                |a| index.neighbours(a).unwrap().swap_remove(0).into_iter().map(move |b| (a, b));
+            index.handles().flat_map(from).collect()
+        };
+        let both_ways: BTreeSet<_> =
+            edges(&csr.index).into_iter().flat_map(|(a, b)| [(a, b), (b, a)]).collect();
+        let mut found = edges(&ring.index);
+        found.sort();
+        assert!(found.iter().eq(&both_ways));
+        assert_eq!(
+            ring.graph.top_k(&vectors[0], 5).unwrap(),
+            ring.flat.top_k(&vectors[0], 5).unwrap()
+        );
+    }
+}
+
+#[test]
+fn a_scan_on_many_threads_gives_the_same_hits() {
+    let vectors = samples::vectors(&mut Rng::with_seed(10), 25_000, 4);
+    let twins = Twins::with(HNSWSettings::new(4).m(2).ef_construction(4), &vectors);
+    let found =
+        on_threads(4, || twins.graph.with_effort(Effort::Exact).top_k(&vectors[0], 50).unwrap());
+    assert_eq!(found, twins.flat.top_k(&vectors[0], 50).unwrap());
 }

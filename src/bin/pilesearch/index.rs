@@ -5,9 +5,12 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use pilesearch::input::{Corpus, Vectors};
-use pilesearch::{BM25Field, BM25Settings, Collection, HNSWSettings, Language, Metric, Schema};
+use pilesearch::{
+    BM25Field, BM25Settings, CodeKind, Collection, GraphEncoding, HNSWSettings, Language, Metric,
+    Schema,
+};
 
-use crate::arguments::{SpaceFile, Target, WrongUsage};
+use crate::arguments::{SpaceFile, Target, WrongUsage, choice};
 use crate::{info, progress, terminal};
 
 /// Build a collection, point its name at it, and print its hash
@@ -46,26 +49,43 @@ pub struct Index {
     #[arg(long, value_name = "X", default_value_t = BM25Settings::default().b)]
     b: f32,
 
-    /// A .npy file with the vector of document i in row i
+    /// A .npy or .fvecs file with the vector of document i in row i
     #[arg(long, value_name = "[SPACE=]FILE")]
     vectors: Vec<SpaceFile>,
 
     /// How vectors are compared
-    #[arg(long, value_enum, default_value = "cosine")]
-    metric: MetricName,
+    #[arg(long, value_parser = choice(Metric::ALL, Metric::name), default_value = "cosine")]
+    metric: Metric,
 
-    /// Neighbours of a node in the graph's upper layers; the base layer has twice as many
-    #[arg(long, value_name = "N", default_value_t = HNSWSettings::new(1).m)]
-    m: usize,
+    /// Settings for the graph, which the flags below override
+    #[arg(long, value_enum, default_value = "default")]
+    preset: Preset,
 
-    /// Width of the beam that finds each node's neighbours
-    #[arg(long, value_name = "N", default_value_t = HNSWSettings::new(1).ef_construction)]
-    ef_construction: usize,
+    /// What a walk reads in place of the vectors [default: i8]
+    #[arg(long, value_parser = choice(CodeKind::ALL, CodeKind::name))]
+    codes: Option<CodeKind>,
+
+    /// How the graph's base layer is stored
+    #[arg(long, value_parser = choice(GraphEncoding::ALL, GraphEncoding::name), default_value = "csr")]
+    encoding: GraphEncoding,
+
+    /// Neighbours of a node in the graph's upper layers; the base layer has twice as many [default: 16]
+    #[arg(long, value_name = "N")]
+    m: Option<usize>,
+
+    /// Width of the beam that finds each node's neighbours [default: 200]
+    #[arg(long, value_name = "N")]
+    ef_construction: Option<usize>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum MetricName {
-    Cosine,
+enum Preset {
+    /// m 12, two-bit codes
+    Compact,
+    /// m 16, eight-bit codes
+    Default,
+    /// m 32, ef-construction 400
+    HighRecall,
 }
 
 fn weighted_field(text: &str) -> Result<(String, f32), String> {
@@ -94,6 +114,21 @@ impl Index {
         Ok(writeln!(out, "{handle}")?)
     }
 
+    fn graph_settings(&self, dimension: usize) -> HNSWSettings {
+        let preset = match self.preset {
+            Preset::Compact => HNSWSettings::compact(dimension),
+            Preset::Default => HNSWSettings::new(dimension),
+            Preset::HighRecall => HNSWSettings::high_recall(dimension),
+        };
+        let m = self.m.unwrap_or(preset.m);
+        preset
+            .metric(self.metric)
+            .codes(self.codes.unwrap_or(preset.codes))
+            .encoding(self.encoding)
+            .m(m)
+            .ef_construction(self.ef_construction.unwrap_or(preset.ef_construction.max(m)))
+    }
+
     fn describe(&self) -> anyhow::Result<(Schema, Corpus)> {
         let mut schema = Schema::new().bm25(BM25Settings::default().k1(self.k1).b(self.b));
         schema = schema.positions(!self.no_positions);
@@ -116,11 +151,7 @@ impl Index {
                 );
             }
             let vectors = Vectors::open(path)?;
-            let metric = match self.metric {
-                MetricName::Cosine => Metric::Cosine,
-            };
-            let settings = HNSWSettings::new(vectors.dimension()).metric(metric);
-            schema = schema.space(space, settings.m(self.m).ef_construction(self.ef_construction));
+            schema = schema.space(space, self.graph_settings(vectors.dimension()));
             corpus = corpus.vectors(space, vectors);
         }
         Ok((schema, corpus))

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use clap::Args;
-use pilesearch::{FieldKind, Schema, SpaceSummary};
+use pilesearch::{FieldKind, HNSWSettings, Role, Schema, SpaceSummary};
 
 use crate::arguments::Source;
 use crate::terminal::{harmless, size};
@@ -36,13 +36,30 @@ impl Info {
             let SpaceSummary { documents, graph, .. } = &summary.spaces[name];
             let (dimension, metric, nodes) = (settings.dimension, settings.metric, graph.layers[0]);
             row("vectors", format!("{name}: {documents} of {dimension} dimensions, {metric}"))?;
-            row("", format!("m {}, ef-construction {}", settings.m, settings.ef_construction))?;
+            let HNSWSettings { m, ef_construction, codes, encoding, .. } = settings;
+            row(
+                "",
+                format!(
+                    "m {m}, ef-construction {ef_construction}, codes {codes}, encoding {encoding}"
+                ),
+            )?;
             row(
                 "",
                 format!("{nodes} nodes, {} reachable; layers {:?}", graph.reachable, graph.layers),
             )?;
             let mean = graph.edges as f64 / nodes.max(1) as f64;
             row("", format!("degree {mean:.1} on average, {} at most", graph.max_degree))?;
+        }
+        let vectors: usize = summary.spaces.values().map(|space| space.graph.layers[0]).sum();
+        if vectors > 0 {
+            let each = |role| summary.bytes[&role] as f64 / vectors as f64;
+            let [graph, codes, embedding] = [Role::Graph, Role::Codes, Role::Embedding].map(each);
+            row(
+                "",
+                format!(
+                    "bytes per vector: {graph:.0} graph, {codes:.0} codes, {embedding:.0} embedding"
+                ),
+            )?;
         }
         let total: u64 = summary.bytes.values().sum();
         row("size", size(total))?;

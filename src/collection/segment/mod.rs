@@ -15,6 +15,7 @@ pub(super) use self::write::write;
 use super::manifest::Parts;
 use super::stored;
 use crate::bm25::{Arena, Expression, Plan};
+use crate::lazy::opened;
 use crate::vector::Searcher;
 use crate::{AnyEmbedding, BM25Index, Blob, BlobSource, Document, Error, Result, Schema};
 
@@ -33,13 +34,6 @@ pub(super) struct Segment {
 pub(super) struct Space {
     pub searcher: Searcher,
     pub map: NodeMap,
-}
-
-fn opened<T>(cell: &OnceLock<T>, open: impl FnOnce() -> Result<T>) -> Result<&T> {
-    match cell.get() {
-        Some(view) => Ok(view),
-        None => open().map(|view| cell.get_or_init(|| view)),
-    }
 }
 
 impl Segment {

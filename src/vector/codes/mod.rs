@@ -3,6 +3,7 @@
 //! Every metric becomes a distance between *points* (`frame`), which are rounded to codes (`round`)
 //! and compared by integer dot products (`ruler`).
 
+mod batches;
 mod frame;
 mod rotation;
 mod round;
@@ -11,18 +12,20 @@ mod ruler;
 use pilesearch_formats::codes::{Accuracy, Codes, Factors, Header};
 use rayon::prelude::*;
 
+pub(super) use self::batches::{Scout, encode as encode_batches};
 pub(super) use self::frame::Frame;
 pub(super) use self::round::Origin;
 pub(super) use self::ruler::{Certainty, Ruler};
-use super::{AnyEmbedding, HNSWSettings};
+use super::{AnyEmbedding, CodeKind, HNSWSettings};
 use crate::Result;
 
-/// Encodes `embeddings`, which have passed the metric's check, in `planes` planes of `bits` bits.
+/// Encodes `embeddings`, which have passed the metric's check.
 pub(super) fn encode(
     embeddings: &[AnyEmbedding],
     settings: &HNSWSettings,
-    (bits, planes): (u8, u8),
+    kind: CodeKind,
 ) -> Result<Codes> {
+    let (bits, planes) = kind.shape();
     let (dimension, nodes) = ((settings.dimension as u32).into(), (embeddings.len() as u32).into());
     let mut header = Header { scale: 1.0.into(), dimension, nodes, bits, planes };
     let frame = Frame::fit(settings.metric, &header, embeddings);

@@ -129,6 +129,11 @@ impl Origin {
         )
     }
 
+    /// The point that the code stands for.
+    pub fn point(&self) -> Vec<f32> {
+        self.code.as_flattened().iter().map(|&y| f32::from(y) * self.factors.step.get()).collect()
+    }
+
     #[inline(always)]
     fn new(code: Vec<Lanes>, factors: Factors, accuracy: Accuracy) -> Self {
         let sum = code.as_flattened().iter().map(|&y| i32::from(y)).sum();

@@ -117,6 +117,35 @@ impl<'a> Ruler<'a> {
         found
     }
 
+    /// Those of `nodes` that may truly lie within `reach`.
+    pub fn within(&self, nodes: &[u32], reach: f32, certainty: Certainty) -> Vec<Near> {
+        const AHEAD: usize = 12;
+        let (may_reach, mut found) = (self.may_reach(reach, certainty), Vec::new());
+        let mut coming = nodes.iter();
+        coming.by_ref().take(AHEAD).for_each(|&node| self.prefetch(node));
+        simd::vectorised(
+            #[inline(always)]
+            || {
+                self.measure(
+                    nodes,
+                    #[inline(always)]
+                    |near| {
+                        if let Some(&node) = coming.next() {
+                            self.prefetch(node);
+                            simd::prefetch(
+                                self.planes[0].accuracies.as_ptr().wrapping_add(node as usize),
+                            );
+                        }
+                        if may_reach(&near) {
+                            found.push(near);
+                        }
+                    },
+                );
+            },
+        );
+        found
+    }
+
     /// For nodes that truly lie within `reach`, the function that says by how much the measured
     /// distance can be too large.
     #[inline(always)]

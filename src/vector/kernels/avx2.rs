@@ -4,6 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 use half::f16;
+use pilesearch_formats::batches::BATCH;
 use pilesearch_formats::codes::Block;
 
 use super::Lanes;
@@ -41,4 +42,29 @@ pub fn widen(halves: &[f16], out: &mut [f32]) -> usize {
         *out = cast(_mm256_cvtph_ps(cast(group)));
     }
     groups.len() * 8
+}
+
+#[target_feature(enable = "avx2")]
+pub fn look_up(tables: &[Block], codes: &[Block]) -> [u16; BATCH] {
+    let (mask, zero) = (_mm256_set1_epi8(15), _mm256_setzero_si256());
+    let mut sums = [zero; 2];
+    for (tables, codes) in tables.as_chunks::<4>().0.iter().zip(codes.as_chunks::<4>().0) {
+        // Each half of a register has its own table, for the same 16 slots.
+        let mut bytes = [zero; 2];
+        for i in 0..4 {
+            let (table, code) = (cast(tables[i]), cast(codes[i]));
+            let (low, high) = (
+                _mm256_and_si256(code, mask),
+                _mm256_and_si256(_mm256_srli_epi16::<4>(code), mask),
+            );
+            bytes[0] = _mm256_add_epi8(bytes[0], _mm256_shuffle_epi8(table, low));
+            bytes[1] = _mm256_add_epi8(bytes[1], _mm256_shuffle_epi8(table, high));
+        }
+        for i in 0..2 {
+            let front = _mm256_cvtepu8_epi16(_mm256_castsi256_si128(bytes[i]));
+            let back = _mm256_cvtepu8_epi16(_mm256_extracti128_si256::<1>(bytes[i]));
+            sums[i] = _mm256_add_epi16(sums[i], _mm256_add_epi16(front, back));
+        }
+    }
+    cast(sums)
 }

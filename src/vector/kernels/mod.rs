@@ -11,6 +11,7 @@ mod portable;
 
 use half::f16;
 use half::slice::HalfFloatSliceExt;
+use pilesearch_formats::batches::BATCH;
 use pilesearch_formats::codes::{Block, LANES};
 
 use crate::simd::{Instructions, Level};
@@ -49,6 +50,32 @@ pub(super) fn dots(level: Level, bits: u8) -> Dots {
         #[cfg(target_arch = "aarch64")]
         Instructions::Neon => of!(neon),
     }
+}
+
+/// No entry of a table is larger, so four of them fit in a byte.
+pub(super) const TABLE_LIMIT: u8 = 63;
+
+/// For each slot of a batch, the sum of the entries of `tables` that its `codes` pick. Both have a
+/// multiple of eight blocks.
+#[inline(always)]
+pub(super) fn look_up(level: Level, tables: &[Block], codes: &[Block]) -> [i32; BATCH] {
+    let mut totals = [0; BATCH];
+    // This many blocks cannot overflow a sum of 16 bits.
+    for (tables, codes) in tables.chunks(256).zip(codes.chunks(256)) {
+        let sums = match level.instructions() {
+            Instructions::Portable => portable::look_up(tables, codes),
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: the level proves that the CPU has AVX2.
+            Instructions::Avx2 => unsafe { avx2::look_up(tables, codes) },
+            #[cfg(target_arch = "aarch64")]
+            // SAFETY: the level proves that the CPU has NEON.
+            Instructions::Neon => unsafe { neon::look_up(tables, codes) },
+        };
+        for slot in 0..BATCH {
+            totals[slot] += i32::from(sums[slot]);
+        }
+    }
+    totals
 }
 
 /// Converts `halves` into `out`, which is as long.
@@ -92,6 +119,28 @@ mod tests {
             for level in Level::available() {
                 let found = dots(level, bits).run(&query, codes.each_ref().map(Vec::as_slice));
                 prop_assert_eq!(found, codes.each_ref().map(plain));
+            }
+        }
+    }
+
+    #[test]
+    fn every_kernel_looks_up_what_the_format_says() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (blocks, least) in [(8, 0), (48, 0), (264, 0), (2_048, TABLE_LIMIT)] {
+            let tables: Vec<Block> =
+                (0..blocks).map(|_| [0; LANES].map(|_| rng.u8(least..=TABLE_LIMIT))).collect();
+            let codes: Vec<Block> = (0..blocks).map(|_| [0; LANES].map(|_| rng.u8(..))).collect();
+            let entry = |slot: usize, group: usize| {
+                let (byte, bit) = pilesearch_formats::batches::place(slot, 4 * group);
+                i32::from(
+                    tables.as_flattened()
+                        [16 * group + usize::from(codes.as_flattened()[byte] >> bit & 15)],
+                )
+            };
+            let plain: [i32; BATCH] =
+                std::array::from_fn(|slot| (0..2 * blocks).map(|group| entry(slot, group)).sum());
+            for level in Level::available() {
+                assert_eq!(look_up(level, &tables, &codes), plain);
             }
         }
     }

@@ -3,6 +3,7 @@
 use std::arch::aarch64::*;
 
 use bytemuck::cast;
+use pilesearch_formats::batches::BATCH;
 use pilesearch_formats::codes::Block;
 
 use super::Lanes;
@@ -29,4 +30,24 @@ pub fn dots<const BITS: i32, const ROWS: usize>(query: &[Lanes], codes: [&[Block
     }
     let [a, b, c, d] = sums;
     cast(vpaddq_s32(vpaddq_s32(a, b), vpaddq_s32(c, d)))
+}
+
+#[target_feature(enable = "neon")]
+pub fn look_up(tables: &[Block], codes: &[Block]) -> [u16; BATCH] {
+    let mut sums = [vdupq_n_u16(0); 4];
+    for (&tables, &codes) in tables.iter().zip(codes) {
+        let (tables, codes): ([uint8x16_t; 2], [uint8x16_t; 2]) = (cast(tables), cast(codes));
+        let pick = |nibbles: [uint8x16_t; 2]| {
+            vaddq_u8(vqtbl1q_u8(tables[0], nibbles[0]), vqtbl1q_u8(tables[1], nibbles[1]))
+        };
+        let low = pick([vandq_u8(codes[0], vdupq_n_u8(15)), vandq_u8(codes[1], vdupq_n_u8(15))]);
+        let high = pick([vshrq_n_u8::<4>(codes[0]), vshrq_n_u8::<4>(codes[1])]);
+        sums = [
+            vaddw_u8(sums[0], vget_low_u8(low)),
+            vaddw_high_u8(sums[1], low),
+            vaddw_u8(sums[2], vget_low_u8(high)),
+            vaddw_high_u8(sums[3], high),
+        ];
+    }
+    cast(sums)
 }

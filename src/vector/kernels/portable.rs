@@ -1,5 +1,6 @@
 //! Kernels for any CPU.
 
+use pilesearch_formats::batches::BATCH;
 use pilesearch_formats::codes::{Block, LANES};
 
 use super::Lanes;
@@ -20,4 +21,16 @@ pub fn dots<const BITS: i32, const ROWS: usize>(query: &[Lanes], codes: [&[Block
         };
         query.as_chunks().0.iter().zip(code).map(block_sum).sum()
     })
+}
+
+pub fn look_up(tables: &[Block], codes: &[Block]) -> [u16; BATCH] {
+    let mut sums = [0; BATCH];
+    let [tables, codes] = [tables, codes].map(|blocks| blocks.as_flattened().as_chunks::<16>().0);
+    for (table, bytes) in tables.iter().zip(codes) {
+        for (slot, byte) in bytes.iter().enumerate() {
+            sums[slot] += u16::from(table[usize::from(byte & 15)]);
+            sums[slot + 16] += u16::from(table[usize::from(byte >> 4)]);
+        }
+    }
+    sums
 }

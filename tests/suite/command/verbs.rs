@@ -24,15 +24,59 @@ fn index_prints_the_hash_and_a_second_run_adds_no_byte() {
 fn every_kernel_gives_the_same_hash_and_hits() {
     let folder = Folder::new();
     folder.write_vectors("v.npy", &samples::vectors(&mut Rng::with_seed(1), 600, 70));
-    let outputs = ["portable", "avx2", "neon"].map(|kernel| {
-        [
-            "index v.pile --vectors v.npy",
-            "search v.pile --query-vectors v.npy --ef 12 --format trec",
-        ]
-        .map(|line| folder.command(line).env("PILESEARCH_KERNEL", kernel).output().unwrap())
-        .map(|output| output.status.success().then_some(output.stdout).unwrap())
-    });
-    assert!(outputs.iter().all(|output| *output == outputs[0]));
+    for settings in
+        ["", "--codes fast --metric l2", "--codes rabitq1 --metric dot", "--preset compact"]
+    {
+        let lines = [
+            format!("index v.pile --vectors v.npy {settings}"),
+            "search v.pile --query-vectors v.npy --ef 12 --format trec".into(),
+        ];
+        let outputs = ["portable", "avx2", "neon"].map(|kernel| {
+            let run = |line: &String| {
+                folder.command(line).env("PILESEARCH_KERNEL", kernel).output().unwrap()
+            };
+            lines
+                .each_ref()
+                .map(run)
+                .map(|output| output.status.success().then_some(output.stdout).unwrap())
+        });
+        assert!(outputs.iter().all(|output| *output == outputs[0]), "{settings}");
+    }
+}
+
+#[test]
+fn every_way_to_store_the_same_numbers_gives_the_same_hash() {
+    let folder = Folder::new();
+    let hash = |name: &str, bytes: Vec<u8>| {
+        folder.write(name, bytes);
+        folder.ok(&format!("index v.pile --vectors {name}"))
+    };
+    let (by_rows, by_columns) = ([1, -2, 3, 4, 5, -6], [1, 4, -2, 5, 3, -6]);
+    let npy = |descr, numbers: [i8; 6], encode: fn(i8) -> Vec<u8>| {
+        hash(
+            "v.npy",
+            samples::npy(descr, numbers == by_columns, "(2, 3)", &numbers.map(encode).concat()),
+        )
+    };
+    let single = |n: i8| f32::from(n).to_le_bytes().to_vec();
+    let expected = npy("<f4", by_rows, single);
+    assert_eq!(npy("<f4", by_columns, single), expected);
+    assert_eq!(npy(">f8", by_rows, |n| f64::from(n).to_be_bytes().into()), expected);
+    assert_eq!(npy("<i2", by_columns, |n| i16::from(n).to_le_bytes().into()), expected);
+    let half = |n: i8| pilesearch::f16::from(n).to_le_bytes().to_vec();
+    assert_eq!(npy("|i1", by_rows, |n| vec![n as u8]), npy("<f2", by_rows, half));
+
+    let row = |row: &[i8]| {
+        [3i32.to_le_bytes().to_vec(), row.iter().copied().flat_map(single).collect()].concat()
+    };
+    let fvecs: Vec<u8> = by_rows.chunks(3).flat_map(row).collect();
+    assert_eq!(hash("v.fvecs", fvecs.clone()), expected);
+    folder.write("v.fvecs", &fvecs[..30]);
+    folder.fails(
+        "index v.pile --vectors v.fvecs",
+        1,
+        "row 1 (counting from 0): the file ends inside",
+    );
 }
 
 #[test]

@@ -1,45 +1,20 @@
 //! The beam search that building and searching share.
 
+mod leap;
+mod state;
+
 use std::cell::Cell;
 
 use pilesearch_formats::sh25::Csr;
 
+pub(super) use self::state::Near;
+use self::state::{Beam, Trail};
 use super::codes::Ruler;
 use crate::simd;
 
 /// A walk asks for the codes of this many nodes beyond those that it is measuring. Codes are
 /// scattered over memory, and waiting for them is most of its work.
 const LOOKAHEAD: usize = 4;
-
-/// A node and its distance. Orders by distance, then by node, as one integer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Near(i64);
-
-impl Near {
-    /// Set once the walk has looked at the node's neighbours.
-    const EXPANDED: i64 = 1;
-
-    /// Makes the bits of negative floats order as integers too. It is its own inverse.
-    #[inline(always)]
-    fn flip(bits: i32) -> i32 {
-        bits ^ ((bits >> 31) & i32::MAX)
-    }
-
-    #[inline(always)]
-    pub fn new(distance: f32, node: u32) -> Self {
-        Self(i64::from(Self::flip(distance.to_bits() as i32)) << 32 | i64::from(node) << 1)
-    }
-
-    #[inline(always)]
-    pub fn distance(self) -> f32 {
-        f32::from_bits(Self::flip((self.0 >> 32) as i32) as u32)
-    }
-
-    #[inline(always)]
-    pub fn node(self) -> u32 {
-        self.0 as u32 >> 1
-    }
-}
 
 /// Where a walk finds a node's neighbours.
 pub(super) trait Graph {
@@ -70,88 +45,13 @@ impl Graph for Csr {
     }
 }
 
-/// The nearest nodes so far, ascending.
-#[derive(Default)]
-struct Beam {
-    places: Vec<Near>,
-    width: usize,
-    /// The first place that has not been expanded, or the end.
-    next: usize,
-}
-
-impl Beam {
-    /// Puts `near` in its place if it is near enough.
-    #[inline(always)]
-    fn offer(&mut self, near: Near, graph: &impl Graph) {
-        if self.places.len() == self.width && self.places.pop_if(|last| near < *last).is_none() {
-            return;
-        }
-        let place = self.places.partition_point(|other| *other < near);
-        self.places.insert(place, near);
-        if place <= self.next {
-            self.next = place;
-            graph.prefetch(near.node());
-        } else {
-            graph.prepare(near.node());
-        }
-    }
-
-    /// The nearest node that has not been expanded, which now counts as expanded.
-    #[inline(always)]
-    fn take(&mut self, graph: &impl Graph) -> Option<u32> {
-        let near = self.places.get_mut(self.next)?;
-        near.0 |= Near::EXPANDED;
-        let node = near.node();
-        while let Some(near) = self.places.get(self.next) {
-            if near.0 & Near::EXPANDED == 0 {
-                graph.prefetch(near.node());
-                break;
-            }
-            self.next += 1;
-        }
-        Some(node)
-    }
-}
-
-/// The nodes that a walk has met.
-#[derive(Default)]
-struct Trail {
-    /// A bit for each node; all clear between walks.
-    seen: Vec<u64>,
-    /// The first `length` are the nodes whose bits are set, in the order in which they were met.
-    nodes: Vec<u32>,
-    length: usize,
-}
-
-impl Trail {
-    /// Appends those of `nodes` that are new and below `limit`.
-    #[inline(always)]
-    fn extend(&mut self, nodes: impl Iterator<Item = u32>, limit: usize) {
-        let (seen, mut length) = (&mut self.seen[..], self.length);
-        for node in nodes.filter(|&node| (node as usize) < limit) {
-            if length == self.nodes.len() {
-                self.nodes.resize(2 * length + 1024, 0);
-            }
-            // Without a branch on the bit, which would be mispredicted.
-            let (word, bit) = (&mut seen[node as usize / 64], 1 << (node % 64));
-            self.nodes[length] = node;
-            length += usize::from(*word & bit == 0);
-            *word |= bit;
-        }
-        self.length = length;
-    }
-
-    fn clear(&mut self) {
-        let met = &self.nodes[..std::mem::take(&mut self.length)];
-        met.iter().for_each(|&node| self.seen[node as usize / 64] = 0);
-    }
-}
-
 /// The state of a walk, kept from one to the next so that a search allocates nothing.
 #[derive(Default)]
 pub(super) struct Walk {
     beam: Beam,
     trail: Trail,
+    /// The nodes that a leap has stood on.
+    visited: Vec<Near>,
 }
 
 impl Walk {
@@ -206,10 +106,9 @@ impl Walk {
         entries: &[u32],
         width: usize,
     ) -> &[Near] {
-        let Self { beam, trail } = self;
-        beam.places.clear();
-        (beam.width, beam.next) = (width, 0);
-        trail.seen.resize(trail.seen.len().max(ruler.nodes().div_ceil(64)), 0);
+        let Self { beam, trail, .. } = self;
+        beam.reset(width);
+        trail.prepare(ruler.nodes());
         trail.extend(entries.iter().copied(), ruler.nodes());
         simd::vectorised(
             #[inline(always)]

@@ -1,0 +1,104 @@
+//! Files with a vector in each row.
+
+mod fvecs;
+mod npy;
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use anybytes::Bytes;
+
+use super::{InputError, Place};
+use crate::store::map_file;
+use crate::{AnyEmbedding, HNSWSettings};
+
+/// Rows of little-endian f16 or f32.
+#[derive(Clone)]
+struct Rows {
+    bytes: Bytes,
+    count: usize,
+    dimension: usize,
+    /// The bytes before the elements in each row.
+    lead: usize,
+}
+
+/// A .npy or .fvecs file. If it holds little-endian f16 or f32 by rows, its vectors are views of the
+/// mapped file; otherwise they are converted when it is opened.
+#[derive(Clone)]
+pub struct Vectors {
+    path: PathBuf,
+    rows: Rows,
+}
+
+impl Vectors {
+    /// Opens a file. Of NumPy's types, bytes become f16 and any other number f32. An array of one
+    /// dimension is a single vector.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, InputError> {
+        let path = path.as_ref();
+        let bytes = load(path).map_err(|cause| Place::File.error(path, cause))?;
+        let is_fvecs =
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fvecs"));
+        let rows = if is_fvecs {
+            fvecs::parse(bytes)
+        } else {
+            npy::parse(bytes).map_err(|cause| (Place::File, cause))
+        };
+        Ok(Self {
+            path: path.into(),
+            rows: rows.map_err(|(place, cause)| place.error(path, cause))?,
+        })
+    }
+
+    /// The file.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// How many vectors there are.
+    pub fn len(&self) -> usize {
+        self.rows.count
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// How many elements each has.
+    pub fn dimension(&self) -> usize {
+        self.rows.dimension
+    }
+
+    /// The vector in `row`, or `None` past the end.
+    pub fn get(&self, row: usize) -> Option<AnyEmbedding> {
+        let Rows { bytes, count, dimension, lead } = &self.rows;
+        let size = bytes.len().checked_div(*count).filter(|_| row < *count)?;
+        AnyEmbedding::from_bytes(bytes.slice(row * size + lead..(row + 1) * size), *dimension).ok()
+    }
+
+    /// Like [`get`](Self::get), but fails, naming the row, if the vector does not fit `settings`.
+    pub fn checked(
+        &self,
+        row: usize,
+        settings: &HNSWSettings,
+    ) -> Result<Option<AnyEmbedding>, InputError> {
+        let Some(vector) = self.get(row) else { return Ok(None) };
+        match settings.metric.check(vector.widen(&mut Vec::new()), settings.dimension) {
+            Ok(()) => Ok(Some(vector)),
+            Err(cause) => Err(Place::Row(row as u64).error(&self.path, cause)),
+        }
+    }
+}
+
+/// Maps a file, or reads what cannot be mapped, such as a pipe.
+fn load(path: &Path) -> io::Result<Bytes> {
+    let mut file = File::open(path)?;
+    let metadata = file.metadata()?;
+    if metadata.is_file() && metadata.len() > 0 {
+        return map_file(&file, metadata.len());
+    }
+    let mut bytes = Vec::new();
+    file.read_to_end(&mut bytes)?;
+    Ok(bytes.into())
+}

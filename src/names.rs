@@ -1,0 +1,35 @@
+//! One spelling for each choice, the same in the library, the command and stored schemas.
+
+/// Gives an enum `ALL`, `Display` and `FromStr`. `$what` names it in an error.
+macro_rules! names {
+    ($type:ty, $what:literal: $($variant:ident = $name:literal),+) => {
+        impl $type {
+            /// Every choice.
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            /// How it is printed and parsed.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name),+
+                }
+            }
+        }
+
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.name())
+            }
+        }
+
+        impl std::str::FromStr for $type {
+            type Err = $crate::Error;
+
+            fn from_str(name: &str) -> $crate::Result<Self> {
+                let reason = || format!("must be one of {}, but is {name:?}", [$($name),+].join(", "));
+                let found = Self::ALL.iter().find(|choice| choice.name() == name);
+                found.copied().ok_or_else(|| $crate::Error::BadSetting { name: $what, reason: reason() })
+            }
+        }
+    };
+}
+pub(crate) use names;

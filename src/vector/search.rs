@@ -1,0 +1,153 @@
+//! One query's ways through a graph: the codes find candidates, and their embeddings give the scores.
+
+use rayon::prelude::*;
+
+use super::Searcher;
+use super::base::with_layer;
+use super::beam::{Near, Walk};
+use super::codes::{Certainty, Origin, Ruler, Scout};
+use super::metric::Scorer;
+use crate::top_k::{Ordered, TopK};
+use crate::{Result, simd};
+
+/// After a walk, a candidate is scored unless its code puts it this far out of the ranking.
+pub(super) const UNLIKELY: Certainty = Certainty::Deviations(3.5);
+
+/// A scan gives a thread this many nodes at a time.
+const STRETCH: usize = 2048;
+
+/// Takes the results of a search.
+pub(crate) trait Ranking {
+    /// No lower score can enter.
+    fn floor(&self) -> f32;
+
+    fn offer(&mut self, score: f32, node: u32);
+}
+
+impl Ranking for TopK<Ordered> {
+    fn floor(&self) -> f32 {
+        self.bar().0.0
+    }
+
+    fn offer(&mut self, score: f32, node: u32) {
+        TopK::offer(self, Ordered(score), node);
+    }
+}
+
+/// One query.
+pub(super) struct Search<'a> {
+    searcher: &'a Searcher,
+    scorer: Scorer<'a>,
+    origin: Origin,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(searcher: &'a Searcher, query: &'a [f32]) -> Result<Self> {
+        let Searcher { settings, frame, .. } = searcher;
+        let scorer = Scorer::new(settings.metric, query, settings.dimension)?;
+        Ok(Self { searcher, scorer, origin: Origin::of_point(frame, &frame.point(query)) })
+    }
+
+    pub fn ruler(&self) -> Ruler<'_> {
+        Ruler::coarse(self.searcher.settings.metric, &self.searcher.codes, &self.origin)
+    }
+
+    /// Walks with a ruler that is fine enough to order the `k` nearest, and gives `then` at least that
+    /// many nodes, if there are as many. Batches are used only if `may_leap`.
+    pub fn walk<R>(
+        &self,
+        (beam, k): (usize, usize),
+        may_leap: bool,
+        then: impl FnOnce(&[Near], Ruler<'_>) -> Result<R>,
+    ) -> Result<R> {
+        let (searcher, ruler) = (self.searcher, self.ruler());
+        // The very nearest may be the query itself, whose distance says nothing about the ruler.
+        let rank = k.max(10) - 1;
+        Walk::with(|walk| {
+            let entry = walk.descend(searcher.graph.upper().iter().rev(), &ruler, |_| {});
+            if let Some(batches) = searcher.batches.as_ref().filter(|_| may_leap) {
+                let found = walk.leap(batches, &ruler, &Scout::new(&self.origin), entry, beam);
+                if found.get(rank).is_some_and(|&near| !ruler.is_blurred_at(near)) {
+                    return then(found, ruler);
+                }
+            }
+            // Node 0 leads to every node, so the beam always fills.
+            let (found, ruler) = with_layer!(searcher.base()?, base => walk.focus(base, ruler, &[entry, 0], beam, rank));
+            then(found, ruler)
+        })
+    }
+
+    /// Measures the code of each of `count` nodes, and scores those that the codes cannot rule out.
+    ///
+    /// It goes in rounds that grow fourfold. The threads of a round share the floor that the rounds
+    /// before have reached.
+    pub fn scan(
+        &self,
+        count: usize,
+        node: impl Fn(usize) -> u32 + Sync,
+        ranking: &mut impl Ranking,
+    ) -> Result<()> {
+        let ruler = self.ruler();
+        let mut start = 0;
+        while start < count {
+            let end = count.min(4 * start + 256);
+            let reach = self.searcher.frame.reach(ranking.floor());
+            let stretch = |first: usize| {
+                let nodes: Vec<u32> = (first..end.min(first + STRETCH)).map(&node).collect();
+                ruler.within(&nodes, reach, Certainty::Always)
+            };
+            let found: Vec<Near> = if end - start > 4 * STRETCH && rayon::current_num_threads() > 1
+            {
+                (start..end).into_par_iter().step_by(STRETCH).flat_map_iter(stretch).collect()
+            } else {
+                (start..end).step_by(STRETCH).flat_map(stretch).collect()
+            };
+            self.sift(&found, ruler, Certainty::Always, ranking)?;
+            start = end;
+        }
+        Ok(())
+    }
+
+    /// Scores those of `found` that neither `ruler`, which measured them, nor a finer one rules out.
+    pub fn sift(
+        &self,
+        found: &[Near],
+        ruler: Ruler<'_>,
+        certainty: Certainty,
+        ranking: &mut impl Ranking,
+    ) -> Result<()> {
+        let reach = |ranking: &dyn Ranking| self.searcher.frame.reach(ranking.floor());
+        let mut doubtful: Vec<Near> =
+            found.iter().copied().filter(ruler.may_reach(reach(ranking), certainty)).collect();
+        // Nearest first, which raises the floor for the rest.
+        let finer = ruler.finer();
+        match finer {
+            Some(finer) => doubtful = finer.sorted(doubtful.iter().map(|near| near.node())),
+            None => doubtful.sort_unstable(),
+        }
+        let mut buffer = Vec::new();
+        for near in doubtful {
+            if finer.unwrap_or(ruler).may_reach(reach(ranking), certainty)(&near) {
+                self.score(near.node(), &mut buffer, ranking)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn score_all(&self, found: &[Near], ranking: &mut impl Ranking) -> Result<()> {
+        // Each pass overlaps its waits for memory.
+        let embeddings = found.iter().map(|near| self.searcher.embedding(near.node()));
+        let embeddings: Vec<_> = embeddings.collect::<Result<_>>()?;
+        let mut buffer = Vec::new();
+        for (i, near) in found.iter().enumerate() {
+            embeddings.get(i + 1).inspect(|next| simd::prefetch_all(next.bytes()));
+            self.score(near.node(), &mut buffer, ranking)?;
+        }
+        Ok(())
+    }
+
+    fn score(&self, node: u32, buffer: &mut Vec<f32>, ranking: &mut impl Ranking) -> Result<()> {
+        ranking.offer(self.scorer.score(self.searcher.embedding(node)?.widen(buffer)), node);
+        Ok(())
+    }
+}
