@@ -55,6 +55,12 @@ impl NodeMap {
         (self.nodes.get(document as usize) as u32).checked_sub(1)
     }
 
+    /// Where the documents of `node` lie, for prefetching.
+    #[inline]
+    pub fn address(&self, node: u32) -> *const u8 {
+        self.documents.address(node)
+    }
+
     /// The documents of `node`, ascending.
     #[inline]
     pub fn documents(&self, node: u32) -> impl ExactSizeIterator<Item = u32> {

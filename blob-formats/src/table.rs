@@ -134,7 +134,22 @@ impl Table {
 
     /// The entry at `rank` in a table of values; all zeros past the end.
     pub fn value(&self, rank: u32) -> Value {
-        self.values(rank).next().unwrap_or_default()
+        let Some(block) = self.blocks.get(rank as usize / BLOCK).filter(|_| rank < self.length)
+        else {
+            return Value::default();
+        };
+        let (mut bytes, mut buffer, mut length) = (self.bytes_from(block), [0; 2 * 32], 0);
+        for _ in 0..=rank as usize % BLOCK {
+            let before = bytes;
+            let Some((shared @ ..=32, suffix)) = split_entry(&mut bytes) else { break };
+            // A copy of fixed length is much faster, and what it takes too much is never used.
+            match before[before.len() - bytes.len() - suffix.len()..].first_chunk::<32>() {
+                Some(wide) => buffer[shared..][..32].copy_from_slice(wide),
+                None => buffer[shared..][..suffix.len()].copy_from_slice(suffix),
+            }
+            length = shared + suffix.len();
+        }
+        Value::padded(&buffer[..length.min(32)])
     }
 
     /// The entries from `rank` on, in a table of values.
@@ -209,6 +224,7 @@ mod tests {
             for rank in 0..entries.len() + 2 {
                 let found = table.entries(rank as u32).advance().map(<[u8]>::to_vec);
                 prop_assert_eq!(found.as_ref(), entries.get(rank));
+                prop_assert_eq!(table.value(rank as u32), Value::padded(&found.unwrap_or_default()));
             }
         }
     }

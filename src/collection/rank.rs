@@ -111,6 +111,10 @@ impl Ranking for Documents<'_> {
         self.best.floor()
     }
 
+    fn prepare(&self, node: u32) {
+        crate::simd::prefetch(self.map.address(node));
+    }
+
     fn offer(&mut self, score: f32, node: u32) {
         self.map.documents(node).for_each(|document| self.best.offer(Ordered(score), document));
     }

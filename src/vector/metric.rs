@@ -85,19 +85,21 @@ pub(super) fn dot(a: &[f32], b: &[f32]) -> f64 {
 #[inline(always)]
 fn sum_over(a: &[f32], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
     const LANES: usize = 16;
-    simd::vectorised(
+    let ((a_rows, a_rest), (b_rows, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = simd::vectorised(
         #[inline(always)]
         || {
-            let ((a_rows, a_rest), (b_rows, b_rest)) = (a.as_chunks(), b.as_chunks());
             let mut sums = [0.0; LANES];
             for (a, b) in a_rows.iter().zip(b_rows) {
-                let (a, b): (&[f32; LANES], &[f32; LANES]) = (a, b);
                 for lane in 0..LANES {
                     sums[lane] += term(a[lane].into(), b[lane].into());
                 }
             }
-            let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a.into(), b.into()));
-            sums.into_iter().chain(rest).sum()
+            sums
         },
-    )
+    );
+    for half in [8, 4, 2, 1] {
+        (0..half).for_each(|lane| sums[lane] += sums[lane + half]);
+    }
+    a_rest.iter().zip(b_rest).fold(sums[0], |sum, (&a, &b)| sum + term(a.into(), b.into()))
 }

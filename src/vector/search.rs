@@ -21,6 +21,9 @@ pub(crate) trait Ranking {
     /// No lower score can enter.
     fn floor(&self) -> f32;
 
+    /// Hints that `node` will be offered.
+    fn prepare(&self, _node: u32) {}
+
     fn offer(&mut self, score: f32, node: u32);
 }
 
@@ -136,6 +139,10 @@ impl<'a> Search<'a> {
 
     pub fn score_all(&self, found: &[Near], ranking: &mut impl Ranking) -> Result<()> {
         // Each pass overlaps its waits for memory.
+        for near in found {
+            self.searcher.prefetch(near.node());
+            ranking.prepare(near.node());
+        }
         let embeddings = found.iter().map(|near| self.searcher.embedding(near.node()));
         let embeddings: Vec<_> = embeddings.collect::<Result<_>>()?;
         let mut buffer = Vec::new();

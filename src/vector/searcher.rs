@@ -12,6 +12,7 @@ use super::codes::Frame;
 use super::search::{Search, UNLIKELY};
 use super::{AnyEmbedding, CodeKind, Effort, GraphEncoding, HNSWSettings, Metric, Ranking};
 use crate::lazy::opened;
+use crate::simd;
 use crate::{BlobSource, Result};
 
 /// A scan measures about this many nodes in the time that a walk spends on each place of its beam.
@@ -106,6 +107,12 @@ impl Searcher {
     /// Reads any embedding from the store.
     pub fn load(&self, hash: Hash) -> Result<AnyEmbedding> {
         AnyEmbedding::from_bytes(self.store.get_bytes(hash)?, self.settings.dimension)
+    }
+
+    /// Starts loading the view of an embedding.
+    pub(super) fn prefetch(&self, node: u32) {
+        let page = self.fetched.get().and_then(|pages| pages.get(node as usize / PAGE)?.get());
+        page.inspect(|page| simd::prefetch(&page[node as usize % PAGE]));
     }
 
     pub fn embedding(&self, node: u32) -> Result<&AnyEmbedding> {

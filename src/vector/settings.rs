@@ -118,7 +118,8 @@ impl HNSWSettings {
     pub(super) fn default_beam(&self, k: usize) -> usize {
         let halves = match self.codes {
             CodeKind::RaBitQ1 => 6,
-            CodeKind::RaBitQ2 | CodeKind::Fast => 3,
+            CodeKind::Fast => 5,
+            CodeKind::RaBitQ2 => 3,
             CodeKind::I8 | CodeKind::RaBitQ4 => 2,
         };
         k.saturating_mul(2).saturating_add(6 * self.m.max(16)).saturating_mul(halves) / 2

@@ -2,18 +2,9 @@
 
 use pilesearch_formats::batches::Batches;
 
-use super::{Graph, Near, Walk};
+use super::{Beam, Near, Trail, Walk};
 use crate::simd;
 use crate::vector::codes::{Ruler, Scout};
-
-/// The beam's hints, for batches.
-struct Hints<'a>(&'a Batches);
-
-impl Graph for Hints<'_> {
-    fn neighbours(&self, node: u32) -> impl Iterator<Item = u32> {
-        self.0.of(node).flat_map(|(lead, _)| lead.neighbours.map(|neighbour| neighbour.get()))
-    }
-}
 
 impl Walk {
     /// The nodes that a walk from `entry` with a beam of `width` visits, nearest first. A node can be
@@ -38,26 +29,37 @@ impl Walk {
                 while let Some(node) = here {
                     // The next node is chosen before this one's neighbours are known, so that its
                     // bytes arrive while they are scored.
-                    let ahead = next_new(beam, trail, batches, ruler);
+                    let ahead = next_new(beam, trail, ruler);
+                    // A core tracks only so many loads, so they are spread over the work.
+                    let mut coming = ahead.map_or(&[][..], |node| batches.bytes(node)).chunks(512);
+                    let mut load = || coming.next().map(simd::prefetch_all).is_some();
+                    load();
                     ruler.measure(&[node], |near| visited.push(near));
                     let distance = visited[visited.len() - 1].distance();
                     for (lead, codes) in batches.of(node) {
+                        load();
                         let (estimates, reach) =
                             (scout.estimate(lead, codes, distance), beam.reach());
+                        load();
                         let mut near_enough = 0u32;
                         for (slot, &estimate) in estimates.iter().enumerate() {
-near_enough |= u32::from(estimate < reach) << slot;
+                            near_enough |= u32::from(estimate < reach) << slot;
                         }
                         while near_enough != 0 {
+                            load();
                             let slot = near_enough.trailing_zeros() as usize;
                             near_enough &= near_enough - 1;
                             let neighbour = lead.neighbours[slot].get();
                             if (neighbour as usize) < ruler.nodes() && !trail.has(neighbour) {
-                                beam.offer(Near::new(estimates[slot], neighbour), &Hints(batches));
+                                beam.offer(Near::new(estimates[slot], neighbour), &());
                             }
                         }
                     }
-                    here = ahead.or_else(|| next_new(beam, trail, batches, ruler));
+                    while load() {}
+                    here = ahead.or_else(|| {
+                        next_new(beam, trail, ruler)
+                            .inspect(|&node| simd::prefetch_all(batches.bytes(node)))
+                    });
                 }
             },
         );
@@ -67,20 +69,14 @@ near_enough |= u32::from(estimate < reach) << slot;
     }
 }
 
-/// Takes the nearest node of the beam that has not been visited, and starts loading it.
+/// Takes the nearest node of the beam that has not been visited, and starts loading its code.
 #[inline(always)]
-fn next_new(
-    beam: &mut super::Beam,
-    trail: &mut super::Trail,
-    batches: &Batches,
-    ruler: &Ruler<'_>,
-) -> Option<u32> {
+fn next_new(beam: &mut Beam, trail: &mut Trail, ruler: &Ruler<'_>) -> Option<u32> {
     loop {
-        let node = beam.take(&Hints(batches))?;
+        let node = beam.take(&())?;
         if !trail.has(node) {
             trail.extend([node].into_iter(), ruler.nodes());
             ruler.prefetch(node);
-            simd::prefetch_all(batches.bytes(node));
             return Some(node);
         }
     }

@@ -27,6 +27,13 @@ pub(super) trait Graph {
     fn prefetch(&self, _node: u32) {}
 }
 
+/// For a beam that needs no hints.
+impl Graph for () {
+    fn neighbours(&self, _: u32) -> impl Iterator<Item = u32> {
+        std::iter::empty()
+    }
+}
+
 impl Graph for Csr {
     #[inline(always)]
     fn neighbours(&self, node: u32) -> impl Iterator<Item = u32> {
