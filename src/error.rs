@@ -3,6 +3,8 @@ use std::path::PathBuf;
 
 use pilesearch_formats::{FormatError, Hash, Value};
 
+use crate::FieldKind;
+
 /// The result of anything that can fail in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -87,6 +89,10 @@ pub enum Error {
     #[error("there is no field {name:?}; {}", choices("fields", known))]
     UnknownField { name: String, known: Vec<String> },
 
+    /// A filter or a facet names a field that is not there, or does not fit its kind.
+    #[error("the field {field:?} {reason}; {}", kinds(known))]
+    BadFilter { field: String, reason: String, known: Vec<(String, FieldKind)> },
+
     /// The collection has no such vector space.
     #[error("there is no vector space {name:?}; {}", choices("spaces", known))]
     UnknownSpace { name: String, known: Vec<String> },
@@ -170,6 +176,14 @@ fn point_at(text: &str, offset: usize) -> String {
 
 fn target(hash: &Option<Hash>) -> String {
     hash.map_or("nothing".into(), |hash| hash.to_string())
+}
+
+fn kinds(known: &[(String, FieldKind)]) -> String {
+    let described: Vec<_> = known.iter().map(|(name, kind)| format!("{name} ({kind})")).collect();
+    match known {
+        [] => "there are no fields to filter by".into(),
+        _ => format!("the fields to filter by are {}", described.join(", ")),
+    }
 }
 
 fn choices(what: &str, known: &[String]) -> String {

@@ -21,6 +21,7 @@ mod names;
 mod progress;
 mod scanner;
 mod simd;
+mod step;
 mod store;
 mod text;
 mod top_k;
@@ -32,11 +33,12 @@ pub use pilesearch_formats::{FormatError, Hash, ParseHashError, Value};
 
 pub use crate::bm25::{BM25Builder, BM25Field, BM25Index, BM25Settings};
 pub use crate::collection::{
-    Collection, CollectionBuilder, Document, FieldKind, Highlighter, Hit, Manifest, Role, Schema,
-    Search, Snippet, SpaceSummary, Summary,
+    Collection, CollectionBuilder, Document, FieldKind, Filter, Fusion, Highlighter, Hit, Manifest,
+    Role, Schema, Search, Side, SideScore, Snippet, SpaceSummary, Summary, Work,
 };
 pub use crate::error::{Error, Result};
 pub use crate::progress::Progress;
+pub use crate::step::{Method, Step};
 pub use crate::store::{
     Blob, BlobSink, BlobSource, Damage, Handle, Hashed, MemoryStore, Move, Pile, Snapshot,
 };
@@ -45,7 +47,7 @@ pub use crate::text::{
 };
 pub use crate::vector::{
     AnyEmbedding, AttachedHNSW, CodeKind, Effort, Element, Embedding, FlatIndex, GraphEncoding,
-    GraphShape, HNSWBuilder, HNSWIndex, HNSWSettings, Metric,
+    GraphShape, HNSWBuilder, HNSWIndex, HNSWSettings, Metric, Preference,
 };
 
 /// What most programs use, traits included.
@@ -53,7 +55,7 @@ pub mod prelude {
     pub use crate::query::{Attribute, Id, Trible, TribleSet};
     pub use crate::{
         Analyser, BM25Builder, BM25Index, Blob, BlobSink, BlobSource, Bytes, Collection,
-        CollectionBuilder, Document, Effort, Embedding, FlatIndex, HNSWBuilder, HNSWIndex,
+        CollectionBuilder, Document, Effort, Embedding, Filter, FlatIndex, HNSWBuilder, HNSWIndex,
         HNSWSettings, Handle, MemoryStore, Metric, Move, Pile, Schema, Search, Snapshot, TextQuery,
         Value, hash_tokens,
     };

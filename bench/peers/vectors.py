@@ -119,9 +119,9 @@ ENGINES: dict[str, Callable[[int], Any]] = {
 }
 
 
-def main(name: str, data: Path, path: Path) -> None:
-    queries = np.load(data / "queries.npy").astype(np.float32)
-    new_engine = partial(ENGINES[name], queries.shape[1])
+def open_engine(name: str, data: Path, path: Path) -> Any:
+    """Builds the index unless it is there, reports the build, and loads it."""
+    new_engine = partial(ENGINES[name], np.load(data / "queries.npy").shape[1])
 
     def build() -> float:
         vectors = np.load(data / "corpus.npy").astype(np.float32)
@@ -133,6 +133,12 @@ def main(name: str, data: Path, path: Path) -> None:
     build_once(path, build)
     engine = new_engine()
     engine.load(str(path))
+    return engine
+
+
+def main(name: str, data: Path, path: Path) -> None:
+    engine = open_engine(name, data, path)
+    queries = np.load(data / "queries.npy").astype(np.float32)
 
     def answer(k: int, beam: int, count: int) -> tuple[float, list[list[int]]]:
         seconds, rows = timed(lambda: engine.search(queries[:count], k, beam))

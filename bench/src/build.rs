@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
 use pilesearch::input::{Corpus, Vectors};
 use pilesearch::prelude::*;
+use pilesearch::{CodeKind, GraphEncoding};
 use serde::{Deserialize, Serialize};
 
 use crate::report::{megabytes, timed};
@@ -38,6 +39,11 @@ pub enum Kind {
     Text,
     Tantivy,
     Vectors,
+    Fast,
+    Rabitq1,
+    Rabitq2,
+    Rabitq4,
+    Ring,
 }
 
 #[derive(Args)]
@@ -72,9 +78,17 @@ impl Job {
         let (seconds, result) = timed(|| match self.kind {
             Kind::Text => self.build_pile(Corpus::new([&self.input]), Schema::new().text("text")),
             Kind::Tantivy => text::tantivy::build(&self.input, &self.index),
-            Kind::Vectors => {
+            kind => {
                 let vectors = Vectors::open(&self.input)?;
-                let schema = Schema::new().vectors(HNSWSettings::new(vectors.dimension()));
+                let settings = HNSWSettings::new(vectors.dimension());
+let schema = Schema::new().vectors(match kind {
+Kind::Fast => settings.codes(CodeKind::Fast),
+Kind::Rabitq1 => settings.codes(CodeKind::RaBitQ1),
+Kind::Rabitq2 => settings.codes(CodeKind::RaBitQ2),
+Kind::Rabitq4 => settings.codes(CodeKind::RaBitQ4),
+Kind::Ring => settings.encoding(GraphEncoding::Ring),
+_ => settings,
+});
                 let corpus =
                     Corpus::new(Vec::<PathBuf>::new()).vectors(Schema::DEFAULT_SPACE, vectors);
                 self.build_pile(corpus, schema)

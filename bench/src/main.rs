@@ -1,11 +1,14 @@
 //! Runs pilesearch beside its peers, and prints the ratios. `bench/run` sets it up.
 
 mod build;
+mod filters;
 mod open;
 mod peer;
 mod report;
 mod text;
+mod updates;
 mod vectors;
+mod wordnet;
 
 use std::path::PathBuf;
 
@@ -45,6 +48,10 @@ enum Suite {
     Text(text::Options),
     /// Vector search
     Vectors(vectors::Options),
+    /// Filtered vector search
+    Filters,
+    /// Adding documents
+    Updates,
     #[command(hide = true)]
     Build(build::Job),
 }
@@ -56,9 +63,13 @@ fn main() -> anyhow::Result<()> {
         Some(Suite::Open) => open::run(&folders),
         Some(Suite::Text(options)) => text::run(&folders, &options),
         Some(Suite::Vectors(options)) => vectors::run(&folders, &options),
+        Some(Suite::Filters) => filters::run(&folders),
+        Some(Suite::Updates) => updates::run(&folders),
         Some(Suite::Build(job)) => job.run_here(),
         None => {
             open::run(&folders)?;
+filters::run(&folders)?;
+updates::run(&folders)?;
             text::run(&folders, &text::Options::parse_from([""]))?;
             vectors::run(&folders, &vectors::Options::parse_from([""]))
         }

@@ -30,3 +30,10 @@ pub fn row(cells: impl IntoIterator<Item = String>) {
 pub fn megabytes(bytes: u64) -> String {
     format!("{:.1}", bytes as f64 / 1e6)
 }
+
+/// Runs `work` on a pool of one thread, so that a scan cannot use more than a peer does.
+pub fn on_one_thread<R: Send>(work: impl FnOnce() -> anyhow::Result<R> + Send) -> anyhow::Result<R> {
+    static POOL: std::sync::LazyLock<rayon::ThreadPool> =
+        std::sync::LazyLock::new(|| rayon::ThreadPoolBuilder::new().num_threads(1).build().expect("a thread can be started"));
+    POOL.install(work)
+}

@@ -10,6 +10,7 @@ pub mod batches;
 pub mod codes;
 pub mod documents;
 pub mod facts;
+pub mod field;
 pub mod manifest;
 pub mod node_map;
 pub mod packed;
@@ -20,6 +21,7 @@ pub mod sb25;
 pub mod sections;
 pub mod sh25;
 pub mod table;
+pub mod tombstones;
 
 mod error;
 mod value;

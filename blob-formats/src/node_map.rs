@@ -21,14 +21,12 @@ pub struct NodeMap {
 impl NodeMap {
     /// Encodes the node of each document. Every node up to the greatest must occur.
     pub fn encode(nodes: &[Option<u32>]) -> Bytes {
-        let node_of = |document: &u32| nodes[*document as usize];
-        let mut documents: Vec<u32> =
-            (0..nodes.len() as u32).filter(|document| node_of(document).is_some()).collect();
-        documents.sort_by_key(node_of);
-        let rows: Vec<&[u32]> = documents.chunk_by(|a, b| node_of(a) == node_of(b)).collect();
+        let pairs: Vec<_> =
+            (0..).zip(nodes).filter_map(|(document, &node)| Some((node?, document))).collect();
+        let rows = pairs.iter().map(|&(node, _)| node as usize + 1).max().unwrap_or(0);
         let mut blob = SectionWriter::new(FORMAT);
         blob.add(b"NODE", Packed::encode(nodes.iter().map(|node| node.map_or(0, |n| n + 1))));
-        Csr::write(&mut blob, rows.into_iter());
+        Csr::write_pairs(&mut blob, rows, pairs);
         blob.finish()
     }
 

@@ -1,5 +1,7 @@
 //! SH25: an HNSW graph over embedding handles. See `spec/SH25.md`.
 
+use std::ops::Range;
+
 use anybytes::{Bytes, View};
 use zerocopy::little_endian::U32;
 
@@ -27,7 +29,7 @@ layout! {
         pub nodes: U32,
         /// The most neighbours of a node in an upper layer.
         pub m: U32,
-        /// The most neighbours of a node in the base layer.
+        /// The most neighbours of a node in the base layer; 0 if it has no links, and is to be scanned.
         pub m0: U32,
         /// The width of the beam that built the graph.
         pub construction_beam: U32,
@@ -57,6 +59,23 @@ impl Csr {
     ) {
         blob.add(b"OFFS", Packed::encode_offsets(rows.clone().map(|row| row.len() as u64)));
         blob.add(b"EDGE", Packed::encode(rows.flatten().copied()));
+    }
+
+    /// Like [`write`](Self::write), from pairs of a row and one of its entries, in any order.
+    pub(crate) fn write_pairs(blob: &mut SectionWriter, rows: usize, mut pairs: Vec<(u32, u32)>) {
+        pairs.sort_unstable();
+        let mut lengths = vec![0; rows];
+        pairs.iter().for_each(|&(row, _)| lengths[row as usize] += 1);
+        blob.add(b"OFFS", Packed::encode_offsets(lengths.into_iter()));
+        blob.add(b"EDGE", Packed::encode(pairs.iter().map(|&(_, entry)| entry)));
+    }
+
+    /// The entries of several rows, one after the other.
+    #[inline]
+    pub(crate) fn rows(&self, rows: Range<u32>) -> impl ExactSizeIterator<Item = u32> {
+        let [start, end] = [rows.start, rows.end]
+            .map(|row| self.offsets.get(row as usize).min(self.edges() as u64) as usize);
+        self.neighbours.slice(start..end).map(|entry| entry as u32)
     }
 
     pub(crate) fn open(sections: &Sections, number: u32) -> Result<Self> {

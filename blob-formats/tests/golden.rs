@@ -7,12 +7,14 @@ use pilesearch_formats::batches::{self, Batches};
 use pilesearch_formats::codes::{self, Accuracy, Codes, Factors, Plane};
 use pilesearch_formats::documents::{Directory, Page};
 use pilesearch_formats::facts::Facts;
+use pilesearch_formats::field::FieldIndex;
 use pilesearch_formats::manifest::{Manifest, Part};
 use pilesearch_formats::node_map::NodeMap;
 use pilesearch_formats::pile::{self, Commit, Record, RecordKind};
 use pilesearch_formats::positions::{PlacesWriter, Positions};
 use pilesearch_formats::sb25::{self, Contents, Posting, Postings, Sb25, TermsWriter};
 use pilesearch_formats::sh25::{self, Base, Sh25};
+use pilesearch_formats::tombstones::Tombstones;
 use pilesearch_formats::{FormatError, Hash, Value};
 
 /// The golden blob, after checking that `encoded` equals it.
@@ -36,7 +38,13 @@ fn sb25() {
     let mut writer = TermsWriter::new(4_800);
     lists.iter().for_each(|(term, postings)| writer.push(Value::from(*term), postings, &[]));
     let keys: Vec<Value> = (0..4_800).map(|i| format!("{i:04}").into()).collect();
-    let field = sb25::Field { weight: 1.0.into(), b: 0.75.into(), average_length: 1.0.into() };
+    let field = sb25::Field {
+        weight: 1.0.into(),
+        b: 0.75.into(),
+        average_length: 1.0.into(),
+        total_length: 4_800.into(),
+        counted: 4_800.into(),
+    };
     let (lengths, long_terms, ranges) = (&[1; 4_800], ["long".repeat(9)].into(), vec![writer]);
     let encoded = Contents {
         k1: 1.5,
@@ -169,6 +177,21 @@ fn strb() {
     assert!(view.len() == 3 && view.iter().all(|fact| facts.contains(&fact)));
     let [likes, c] = ["likes", "c"].map(|value| view.number(&value.into()).unwrap());
     assert_eq!(view.value(view.trie(2, 1).thirds(c, likes)[0].get()), Value::from("a"));
+}
+
+#[test]
+fn sfld_and_sdel() {
+    let view =
+        FieldIndex::open(golden("v1.sfld", FieldIndex::encode(3, &[("a", 2), ("b", 0), ("b", 2)])))
+            .unwrap();
+    assert_eq!(view.values().search(b"b"), Ok(1));
+    assert!(view.documents(0..2).eq([2, 0, 2]) && view.ranks(2).eq([0, 1]) && view.ranks(1).eq([]));
+    assert!(
+        Tombstones::open(golden("v1.sdel", Tombstones::encode(&[3, 9])))
+            .unwrap()
+            .documents()
+            .eq([3, 9])
+    );
 }
 
 #[test]

@@ -8,12 +8,14 @@ use pilesearch_formats::batches::{self, Batches};
 use pilesearch_formats::codes::{self, Codes};
 use pilesearch_formats::documents::{self, Directory, Page};
 use pilesearch_formats::facts::{self, Facts};
+use pilesearch_formats::field::{self, FieldIndex};
 use pilesearch_formats::manifest::{self, Manifest};
 use pilesearch_formats::node_map::{self, NodeMap};
 use pilesearch_formats::positions;
 use pilesearch_formats::sb25::{self, Sb25};
 use pilesearch_formats::sections::{Format, Sections, Tag};
 use pilesearch_formats::sh25::{self, Sh25};
+use pilesearch_formats::tombstones::{self, Tombstones};
 use serde_json::{Value as Json, json};
 
 use crate::report::{Report, rounded};
@@ -64,6 +66,8 @@ const DECODERS: &[(Format, Decoder)] = &[
     (documents::PAGE_FORMAT, page),
     (manifest::FORMAT, manifest),
     (facts::FORMAT, facts),
+    (field::FORMAT, field),
+    (tombstones::FORMAT, tombstones),
 ];
 
 fn decoder(bytes: &[u8]) -> Option<&'static (Format, Decoder)> {
@@ -188,6 +192,16 @@ fn facts(bytes: Bytes, _: &Detail, report: &mut Report) -> Result<()> {
     report.fact("facts", facts.len());
     report.fact("entities", facts.trie(0, 1).firsts().len());
     report.fact("attributes", facts.trie(1, 0).firsts().len());
+    Ok(())
+}
+
+fn field(bytes: Bytes, _: &Detail, report: &mut Report) -> Result<()> {
+    report.fact("values", FieldIndex::open(bytes)?.values().len());
+    Ok(())
+}
+
+fn tombstones(bytes: Bytes, _: &Detail, report: &mut Report) -> Result<()> {
+    report.fact("deleted", Tombstones::open(bytes)?.documents().len());
     Ok(())
 }
 

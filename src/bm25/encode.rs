@@ -26,6 +26,8 @@ pub(crate) struct Recipe<'a> {
     pub settings: BM25Settings,
     pub fields: &'a [BM25Field],
     pub has_positions: bool,
+    /// Other indexes of the same fields, whose lengths count in the averages.
+    pub beside: &'a [&'a BM25Index],
     pub watcher: &'a Watcher,
 }
 
@@ -43,7 +45,7 @@ impl Recipe<'_> {
         let lengths: Vec<u32> = batches.iter().flat_map(|batch| &batch.lengths).copied().collect();
         let long_terms: BTreeSet<String> =
             batches.iter().flat_map(|batch| &batch.long_terms).cloned().collect();
-        let scorer = Scorer::new(self.settings, self.fields, &lengths);
+        let scorer = Scorer::new(self, &lengths);
 
         let cuts = cuts(&batches);
         self.watcher.begin("scoring terms", cuts.len());
@@ -150,16 +152,31 @@ struct Scorer {
 }
 
 impl Scorer {
-    fn new(settings: BM25Settings, fields: &[BM25Field], lengths: &[u32]) -> Self {
+    fn new(&Recipe { settings, fields, beside, .. }: &Recipe<'_>, lengths: &[u32]) -> Self {
         let BM25Settings { k1, b, delta } = settings;
         let rows = || lengths.chunks(fields.len().max(1));
         let describe = |(i, field): (usize, &BM25Field)| {
             // Documents whose text is all in other fields would make a rare field seem very long.
             let counted = rows().filter(|row| row[i] > 0 || row.iter().all(|&length| length == 0));
             let total: u64 = rows().map(|row| u64::from(row[i])).sum();
-            let average = total as f64 / counted.count().max(1) as f64;
+            let counted = counted.count() as u64;
+            let others = beside.iter().filter_map(|index| index.view().fields().get(i));
+            let (all_lengths, all_counted) =
+                others.fold((total as f64, counted as f64), |(lengths, counted), other| {
+                    (
+                        lengths + other.total_length.get() as f64,
+                        counted + other.counted.get() as f64,
+                    )
+                });
+            let average = all_lengths / all_counted.max(1.0);
             let (weight, b) = (field.weight.into(), field.b.unwrap_or(b).into());
-            sb25::Field { weight, b, average_length: average.into() }
+            sb25::Field {
+                weight,
+                b,
+                average_length: average.into(),
+                total_length: total.into(),
+                counted: counted.into(),
+            }
         };
         let fields: Vec<sb25::Field> = fields.iter().enumerate().map(describe).collect();
         let worth = |(&length, field): (&u32, &sb25::Field)| {

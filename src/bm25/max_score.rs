@@ -34,11 +34,6 @@ pub(crate) trait Collector {
     /// The fewest points that a document from `first` on needs; at least 1. It never falls.
     fn needed(&self, first: u32) -> u64;
 
-    /// Whether `document` may be offered at all.
-    fn admits(&self, _document: u32) -> bool {
-        true
-    }
-
     fn offer(&mut self, points: u64, document: u32);
 }
 
@@ -105,7 +100,7 @@ pub(crate) fn search<'a>(
                     }
                     windows.search(window, needed, leaves, candidates);
                     for (document, points) in candidates.drain() {
-                        if points >= collector.needed(document) && collector.admits(document) {
+                        if points >= collector.needed(document) {
                             let points = judge(leaves, document, points);
                             if points >= collector.needed(document) {
                                 collector.offer(points, document);

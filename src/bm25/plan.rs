@@ -9,11 +9,16 @@ use std::cell::OnceCell;
 use foldhash::HashMap;
 use pilesearch_formats::positions::Positions;
 use pilesearch_formats::sb25::{OwnedPostings, Posting, Postings, Sb25};
+use roaring::RoaringBitmap;
 
 use super::expression::{Expression, Fields, Term, Variants};
-use super::max_score::{self, Collector, Leaf};
+use super::max_score::{self, AllReaching, Collector, Leaf};
 use super::node::{Judge, Node, PhraseTerm};
-use crate::{Error, Result};
+use crate::top_k::TopK;
+use crate::{Error, Method, Result, Step};
+
+/// Looking a document up costs about as much as pruning this many postings.
+const LOOK_UP_COST: usize = 32;
 
 /// Holds the postings that a plan makes for itself, each at a fixed address.
 #[derive(Default)]
@@ -45,19 +50,65 @@ impl<'a> Plan<'a> {
         Ok(Self { leaves, root, judge: Judge::new(index), is_plain, documents })
     }
 
-    /// Points that at least `k` of the documents that `admits` accepts are known to reach, or 1.
-    pub fn starting_bar(&mut self, k: usize, admits: impl Fn(u32) -> bool) -> u64 {
-        let is_sum = self.is_plain
-            && (self.leaves.len() == 1 || self.leaves.iter().all(|leaf| !leaf.is_required));
-        if is_sum { max_score::starting_bar(&mut self.leaves, k, admits) } else { 1 }
+    /// No more documents than this match.
+    pub fn most_matches(&self) -> usize {
+        let frequencies = |wanted: fn(&&Leaf<'_>) -> bool| {
+            self.leaves.iter().filter(wanted).map(|leaf| leaf.postings.frequency() as usize)
+        };
+        frequencies(|leaf| leaf.is_required)
+            .min()
+            .unwrap_or_else(|| frequencies(|leaf| leaf.weight > 0).sum())
     }
 
-    /// Offers `collector` every match that it would keep.
-    pub fn search(&mut self, collector: &mut impl Collector) {
+    /// The `k` best matches that have at least `floor` points and are `admitted`, if that is given.
+    pub fn top_k(
+        &mut self,
+        k: usize,
+        floor: u64,
+        admitted: Option<&RoaringBitmap>,
+    ) -> (TopK<u64>, Vec<Step>) {
+        let candidates = self.leaves.iter().map(|leaf| leaf.postings.frequency() as usize).sum();
+        let step = |method, scored| vec![Step { method, beam: 0, candidates, scored }];
+        if let Some(few) =
+            admitted.filter(|it| it.len() as usize * LOOK_UP_COST < self.most_matches())
+        {
+            let mut best = TopK::new(k, floor);
+            few.iter().for_each(|document| best.offer(self.points(document), document));
+            return (best, step(Method::LookUp, few.len() as usize));
+        }
+        let admits = |document| admitted.is_none_or(|all| all.contains(document));
+        let is_sum = self.is_plain
+            && (self.leaves.len() == 1 || self.leaves.iter().all(|leaf| !leaf.is_required));
+        let start = if is_sum { max_score::starting_bar(&mut self.leaves, k, admits) } else { 1 };
+        let mut best = TopK::new(k, floor.max(start));
+        let scored = self.search(&mut best, admits);
+        (best, step(Method::Pruning, scored))
+    }
+
+    /// All matches with at least `least` points, ascending.
+    pub fn all(&mut self, least: u64) -> Vec<u32> {
+        let mut all = AllReaching::new(least);
+        self.search(&mut all, |_| true);
+        all.into_sorted()
+    }
+
+    /// Offers `collector` every admitted match that it would keep. Returns how many it judged.
+    fn search(&mut self, collector: &mut impl Collector, admits: impl Fn(u32) -> bool) -> usize {
         let Self { leaves, root, judge, is_plain, documents } = self;
+        let mut judged = 0;
         max_score::search(leaves, *documents, collector, |leaves, document, points| {
+            if !admits(document) {
+                return 0;
+            }
+            judged += 1;
             if *is_plain { points } else { judge.points(root, leaves, document) }
         });
+        judged
+    }
+
+    /// The points of one document, or 0 if it does not match. Skips to it in each list.
+    pub fn points(&mut self, document: u32) -> u64 {
+        self.judge.points(&self.root, &mut self.leaves, document)
     }
 
     /// What each term that counts adds to the points of a matching document.

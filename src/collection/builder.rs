@@ -3,34 +3,68 @@
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use pilesearch_formats::Value;
 use rayon::prelude::*;
 
 use super::infer::Survey;
-use super::segment::{self, Draft};
+use super::segment::{Draft, Writer};
 use super::stored::Record;
 use super::{Manifest, document};
 use crate::progress::Watcher;
 use crate::store::put_bytes;
-use crate::{Blob, BlobSink, Document, Error, Handle, Progress, Result, Schema};
+use crate::{Blob, BlobSink, Collection, Document, Error, Handle, Progress, Result, Schema};
 
-/// Builds a [`Collection`](crate::Collection), on the current rayon pool.
+/// Builds a [`Collection`] on the current rayon pool: a new one, or with [`Collection::edit`] the next
+/// state of one.
 ///
-/// The same documents and schema give the same handle, in any order and on any number of threads.
+/// For a new one, the same documents and schema give the same handle, in any order and on any number
+/// of threads.
 pub struct CollectionBuilder {
     schema: Schema,
     watcher: Watcher,
     drafts: Vec<Draft>,
     /// Where in `drafts` each key is.
     places: HashMap<Value, u32>,
+    /// The collection that is being edited, and what to delete from it.
+    base: Option<Collection>,
+    deleted: HashSet<Value>,
+    is_compacting: bool,
+}
+
+impl Collection {
+    /// Starts the next state of this collection. Its [`build`](CollectionBuilder::build) writes a
+    /// small segment and tombstones, and now and then merges segments, into the store that has this.
+    ///
+    /// ```
+    /// use pilesearch::prelude::*;
+    ///
+    /// let mut store = MemoryStore::new();
+    /// let empty = CollectionBuilder::new(Schema::new().text("text"))?.build(&mut store)?;
+    ///
+    /// let mut edit = Collection::open(&store, empty)?.edit();
+    /// edit.insert(Document::new("tiger").field("text", "a striped cat"))?;
+    /// let next = edit.build(&mut store)?;
+    /// assert_eq!(Collection::open(&store, next)?.len(), 1);
+    /// # Ok::<(), pilesearch::Error>(())
+    /// ```
+    pub fn edit(&self) -> CollectionBuilder {
+        CollectionBuilder {
+            base: Some(self.clone()),
+            ..CollectionBuilder::unchecked(self.schema().clone())
+        }
+    }
 }
 
 impl CollectionBuilder {
     /// Fails if a setting of `schema` makes no sense.
     pub fn new(schema: Schema) -> Result<Self> {
-        schema.check()?;
-        Ok(Self { schema, watcher: Watcher::default(), drafts: vec![], places: HashMap::default() })
+        schema.check().map(|()| Self::unchecked(schema))
+    }
+
+    fn unchecked(schema: Schema) -> Self {
+        let (watcher, drafts, places, deleted) = Default::default();
+        Self { schema, watcher, drafts, places, base: None, deleted, is_compacting: false }
     }
 
     /// Reports the build to `progress`.
@@ -38,41 +72,64 @@ impl CollectionBuilder {
         Self { watcher: Watcher(Some(progress)), ..self }
     }
 
+    /// Makes an edit index all live documents again, as one segment. That gives the very handle that a
+    /// new builder would for the same documents and schema.
+    pub fn compacting(self) -> Self {
+        Self { is_compacting: true, ..self }
+    }
+
     /// The schema as it was given.
     pub fn schema(&self) -> &Schema {
         &self.schema
     }
 
-    /// How many documents there are so far.
+    /// How many documents have been inserted.
     pub fn len(&self) -> usize {
         self.drafts.len()
     }
 
-    /// Whether there are no documents yet.
+    /// Whether none has.
     pub fn is_empty(&self) -> bool {
         self.drafts.is_empty()
     }
 
-    /// Adds a document. If its id is taken, or it does not fit the schema, the builder stays as it
-    /// was.
+    /// Adds a document. In an edit, it replaces the one with its id. If that id was inserted before,
+    /// or the document does not fit the schema, this fails and the builder stays as it was.
     pub fn insert(&mut self, document: Document) -> Result<()> {
         self.push(self.draft(document)?)
+    }
+
+    /// Deletes the document with this id, and tells whether there was one.
+    pub fn delete(&mut self, id: &str) -> bool {
+        let key = Value::from(id);
+        let inserted = self.places.remove(&key).inspect(|&place| {
+            self.drafts.swap_remove(place as usize);
+            self.places.extend(self.drafts.get(place as usize).map(|moved| (moved.key, place)));
+        });
+        let is_in_base = self.base.as_ref().is_some_and(|base| base.find(&key).is_some());
+        (is_in_base && self.deleted.insert(key)) || inserted.is_some()
     }
 
     /// The part of [`insert`](Self::insert) that can run in parallel.
     pub(crate) fn draft(&self, Document { id, fields, vectors }: Document) -> Result<Draft> {
         for (name, _) in self.schema.text_fields() {
-            let values = document::values(&fields, name);
-            values.into_iter().try_for_each(|value| document::text(name, value).map(drop))?;
+            document::values(&fields, name)
+                .into_iter()
+                .try_for_each(|value| document::text(name, value).map(drop))?;
         }
-        let mut embeddings = vec![None; self.schema.spaces.len()].into_boxed_slice();
+        for (name, kind) in self.schema.fields() {
+            document::values(&fields, name)
+                .into_iter()
+                .try_for_each(|value| kind.key(name, value).map(drop))?;
+        }
+        let mut embeddings = vec![None; self.schema.spaces().len()].into_boxed_slice();
         for (space, vector) in vectors {
             let (space, settings) = self.schema.find_space(space.as_deref())?;
             settings.metric.check(vector.widen(&mut Vec::new()), settings.dimension)?;
             embeddings[space] = Some(vector.bytes().clone());
         }
         let key = Value::from(&id);
-        Ok(Draft { key, record: Record::new(&key, &id, fields), embeddings })
+        Ok(Draft { key, record: Record::new(&key, &id, fields)?, embeddings })
     }
 
     pub(crate) fn push(&mut self, draft: Draft) -> Result<()> {
@@ -88,9 +145,29 @@ impl CollectionBuilder {
         Ok(())
     }
 
+    /// Records where the input's ids are, unless the schema is settled.
+    #[cfg(feature = "input")]
+    pub(crate) fn note_id_field(&mut self, field: Option<&str>) {
+        if self.base.as_ref().is_none_or(Collection::is_empty) {
+            self.schema.id_field = field.map(Into::into);
+        }
+    }
+
+    /// The first number past all that are ids in the collection that is being edited.
+    #[cfg(feature = "input")]
+    pub(crate) fn next_row_number(&self) -> usize {
+        let keys = self.base.iter().flat_map(Collection::indexes).flat_map(|index| index.keys());
+        keys.filter_map(|key| key.as_text()?.parse::<u32>().ok())
+            .max()
+            .map_or(0, |last| last as usize + 1)
+    }
+
     /// Fails if no document has one of the schema's fields, which usually means a misspelt name.
     pub fn check_fields_occur(&self) -> Result<()> {
-        for (name, _) in self.schema.fields().filter(|_| !self.is_empty()) {
+        let text = self.schema.text_fields().map(|(name, _)| name);
+        for name in
+            text.chain(self.schema.fields().map(|(name, _)| name)).filter(|_| !self.is_empty())
+        {
             let has_field = |draft: &Draft| {
                 let document = draft.record.document(&draft.key);
                 document.is_ok_and(|d| d.fields.contains_key(name) || !d.values(name).is_empty())
@@ -105,16 +182,33 @@ impl CollectionBuilder {
         Ok(())
     }
 
-    /// Puts all blobs of the collection in `store`, and returns the handle that names it.
+    /// Puts the collection's new blobs in `store`, and returns the handle that names it.
     pub fn build(mut self, store: &mut dyn BlobSink) -> Result<Handle<Manifest>> {
-        self.places = HashMap::default();
-        if self.schema.fields.is_empty() {
-            let is_not_id = |(name, _): &(String, _)| Some(&**name) != self.schema.id_field();
-            self.schema.fields = self.survey()?.kinds().filter(is_not_id).collect();
+        let places = std::mem::take(&mut self.places);
+        let base = self.base.take().filter(|base| !base.is_empty());
+        if base.is_none() && self.schema.is_without_fields() {
+            self.schema = self.survey()?.complete(self.schema);
         }
-        let parts = segment::write(&self.schema, self.drafts, &self.watcher, store)?;
-        let manifest = Manifest::new(&self.schema, vec![parts])?;
-        put_bytes(store, manifest.bytes().clone()).map(Handle::from_hash)
+        let Self { schema, watcher, mut drafts, deleted, .. } = self;
+        let segments = match base {
+            Some(base) if !self.is_compacting => {
+                base.updated(drafts, deleted.into_iter(), &watcher, store)?
+            }
+            base => {
+                for segment in base.iter().flat_map(Collection::segments) {
+                    let stays = |draft: &Draft| {
+                        !places.contains_key(&draft.key) && !deleted.contains(&draft.key)
+                    };
+                    drafts.extend(segment.drafts(&[])?.into_iter().filter(stays));
+                }
+                drop(places);
+                vec![
+                    Writer { schema: &schema, watcher: &watcher, beside: &[], least_linked: 0 }
+                        .write(drafts, store)?,
+                ]
+            }
+        };
+        put_bytes(store, Manifest::new(&schema, segments)?.bytes().clone()).map(Handle::from_hash)
     }
 
     fn survey(&self) -> Result<Survey> {

@@ -1,47 +1,118 @@
 //! Works out which fields to index when a schema names none.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value as Json;
 
+use super::dates;
 use super::document::for_each_leaf;
-use crate::{BM25Field, Document, FieldKind};
+use crate::{Document, FieldKind, Schema};
+
+/// A field with longer values is not taken for a tag.
+const LONGEST_TAG: usize = 64;
+
+/// Distinct values are counted up to this many.
+const MANY: usize = 1_000;
 
 /// What the documents seen so far hold in each field. Their order does not matter.
 #[derive(Default)]
 pub(super) struct Survey(BTreeMap<String, Seen>);
 
-#[derive(Clone, Copy, Default)]
+/// How many values of a field are of each sort.
+#[derive(Default)]
 struct Seen {
-    has_strings: bool,
+    all: usize,
+    bools: usize,
+    numbers: usize,
+    dates: usize,
+    short: usize,
+    /// One ASCII word, such as `noun.animal`.
+    words: usize,
+    /// Such a word with a digit, such as `n02084071`.
+    codes: usize,
+    distinct: BTreeSet<String>,
+}
+
+impl Seen {
+    fn add(&mut self, value: &Json) {
+        let text = value.as_str().unwrap_or_default();
+        if value.is_string() && text.trim().is_empty() {
+            return;
+        }
+        let is_short = text.len() <= LONGEST_TAG;
+        let is_word = is_short && text.bytes().all(|byte| byte.is_ascii_graphic());
+        // One value that is no date settles that, and parsing is slow.
+        self.dates +=
+            usize::from(self.dates == self.all && is_short && dates::parse(text).is_some());
+        self.all += 1;
+        self.bools += usize::from(value.is_boolean());
+        self.numbers += usize::from(value.is_number());
+        self.short += usize::from(is_short);
+        self.words += usize::from(is_word);
+        self.codes += usize::from(is_word && text.bytes().any(|byte| byte.is_ascii_digit()));
+        if is_word && self.distinct.len() < MANY && !self.distinct.contains(text) {
+            self.distinct.insert(text.into());
+        }
+    }
+
+    fn merge(&mut self, other: Self) {
+        self.all += other.all;
+        self.bools += other.bools;
+        self.numbers += other.numbers;
+        self.dates += other.dates;
+        self.short += other.short;
+        self.words += other.words;
+        self.codes += other.codes;
+        self.distinct.extend(other.distinct);
+    }
+
+    /// The kind to filter by, and whether the field is text. Short strings can be both, unless they
+    /// are plainly labels: codes, or single words that keep recurring.
+    fn verdict(&self) -> (Option<FieldKind>, bool) {
+        let recurs = self.distinct.len() < MANY.min(self.all / 10);
+        match self.all {
+            0 => (None, false),
+            all if self.bools == all => (Some(FieldKind::Bool), false),
+            all if self.numbers == all => (Some(FieldKind::Number), false),
+            all if self.dates == all => (Some(FieldKind::Date), false),
+            all if self.codes == all || (self.words == all && recurs) => {
+                (Some(FieldKind::Tag), false)
+            }
+            all => ((self.short == all).then_some(FieldKind::Tag), true),
+        }
+    }
 }
 
 impl Survey {
     pub fn add(mut self, document: &Document) -> Self {
-        for_each_leaf(&document.fields, &mut |name, value| {
-            self.note(name, Seen { has_strings: matches!(value, Json::String(_)) });
+        for_each_leaf(&document.fields, &mut |name, value| match self.0.get_mut(name) {
+            Some(seen) => seen.add(value),
+            None => self.0.entry(name.into()).or_default().add(value),
         });
         self
     }
 
     pub fn merge(mut self, other: Self) -> Self {
-        other.0.into_iter().for_each(|(name, seen)| self.note(&name, seen));
+        other.0.into_iter().for_each(|(name, seen)| self.0.entry(name).or_default().merge(seen));
         self
-    }
-
-    fn note(&mut self, name: &str, more: Seen) {
-        match self.0.get_mut(name) {
-            Some(seen) => seen.has_strings |= more.has_strings,
-            None => drop(self.0.insert(name.into(), more)),
-        }
     }
 
     pub fn names(self) -> Vec<String> {
         self.0.into_keys().collect()
     }
 
-    pub fn kinds(self) -> impl Iterator<Item = (String, FieldKind)> {
-        let texts = self.0.into_iter().filter(|(_, seen)| seen.has_strings);
-        texts.map(|(name, _)| (name, FieldKind::Text(BM25Field::default())))
+    /// `schema` with the fields that were seen, except the one for ids.
+    pub fn complete(mut self, mut schema: Schema) -> Schema {
+        schema.id_field().and_then(|id| self.0.remove(id));
+        // There must be something to search, even in a list of single words.
+        let has_text = self.0.values().any(|seen| seen.verdict().1);
+        for (name, seen) in self.0 {
+            let (kind, is_text) = seen.verdict();
+            if is_text || (!has_text && kind == Some(FieldKind::Tag)) {
+                schema = schema.text(&name);
+            }
+            schema = kind.into_iter().fold(schema, |schema, kind| schema.field(&name, kind));
+        }
+        schema
     }
 }

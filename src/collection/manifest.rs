@@ -57,6 +57,14 @@ impl Parts {
         self.0.push(Part { hash, kind: format.magic, subject, ..Part::default() });
     }
 
+    pub fn all(&self, format: Format) -> impl Iterator<Item = Hash> {
+        self.0.iter().filter(move |part| part.kind == format.magic).map(|part| part.hash)
+    }
+
+    pub fn without(&self, format: Format) -> Self {
+        Self(self.0.iter().copied().filter(|part| part.kind != format.magic).collect())
+    }
+
     pub fn get(&self, format: Format, subject: usize) -> Result<Hash> {
         let is_wanted = |part: &&Part| part.kind == format.magic && part.subject == subject as u32;
         let missing = || FORMAT.damaged(format_args!("segment, which has no {}", format.magic));

@@ -1,24 +1,29 @@
 //! The high level: documents with fields and vectors, indexed under one manifest.
 
 mod builder;
+mod constraints;
+mod dates;
 mod document;
-mod fusion;
+mod field;
+mod filter;
 mod infer;
 mod manifest;
-mod rank;
 mod schema;
 mod search;
 mod segment;
 mod stored;
 mod summary;
 mod text;
+mod update;
 mod view;
 
 pub use self::builder::CollectionBuilder;
 pub use self::document::Document;
+pub use self::field::FieldKind;
+pub use self::filter::Filter;
 pub use self::manifest::Manifest;
-pub use self::schema::{FieldKind, Schema};
-pub use self::search::{Hit, Search};
+pub use self::schema::Schema;
+pub use self::search::{Fusion, Hit, Search, Side, SideScore, Work};
 pub use self::summary::{Role, SpaceSummary, Summary};
 pub use self::text::{Highlighter, Snippet};
 pub use self::view::Collection;

@@ -5,16 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::text::Analysis;
-use crate::{Analyser, BM25Field, BM25Settings, Error, HNSWSettings, Result};
-
-/// How a field is indexed.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum FieldKind {
-    /// Analysed into words, and ranked by BM25.
-    Text(BM25Field),
-}
+use crate::{Analyser, BM25Field, BM25Settings, Error, FieldKind, HNSWSettings, Result};
 
 /// The fields, vector spaces and settings of a collection. The order of the calls does not matter.
 ///
@@ -27,24 +18,28 @@ pub enum FieldKind {
 /// let schema = Schema::new()
 ///     .text_with("title", BM25Field::default().weight(2.0))
 ///     .text("abstract")
+///     .tag("authors.name")
+///     .date("published")
 ///     .vectors(HNSWSettings::new(384));
 /// assert_eq!(schema.fields().len(), 2);
 /// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Schema {
     pub(crate) id_field: Option<String>,
-    pub(super) fields: BTreeMap<String, FieldKind>,
+    text: BTreeMap<String, BM25Field>,
+    fields: BTreeMap<String, FieldKind>,
     #[serde(rename = "analyser")]
     pub(super) analysis: Analysis,
     positions: bool,
     pub(super) bm25: BM25Settings,
-    pub(super) spaces: BTreeMap<String, HNSWSettings>,
+    spaces: BTreeMap<String, HNSWSettings>,
+    models: BTreeMap<String, String>,
 }
 
 impl Default for Schema {
     fn default() -> Self {
-        let (fields, analysis, bm25, spaces) = Default::default();
-        Self { id_field: None, fields, analysis, positions: true, bm25, spaces }
+        let (text, fields, analysis, bm25, spaces, models) = Default::default();
+        Self { id_field: None, text, fields, analysis, positions: true, bm25, spaces, models }
     }
 }
 
@@ -57,7 +52,7 @@ impl Schema {
         Self::default()
     }
 
-    /// Adds a field of any kind.
+    /// Adds a field to filter by. It can be a text field as well.
     pub fn field(mut self, name: impl Into<String>, kind: FieldKind) -> Self {
         self.fields.insert(name.into(), kind);
         self
@@ -69,8 +64,29 @@ impl Schema {
     }
 
     /// Adds a text field with its own weight and length normalisation.
-    pub fn text_with(self, name: impl Into<String>, field: BM25Field) -> Self {
-        self.field(name, FieldKind::Text(field))
+    pub fn text_with(mut self, name: impl Into<String>, field: BM25Field) -> Self {
+        self.text.insert(name.into(), field);
+        self
+    }
+
+    /// Adds a [`Tag`](FieldKind::Tag) field.
+    pub fn tag(self, name: impl Into<String>) -> Self {
+        self.field(name, FieldKind::Tag)
+    }
+
+    /// Adds a [`Number`](FieldKind::Number) field.
+    pub fn number(self, name: impl Into<String>) -> Self {
+        self.field(name, FieldKind::Number)
+    }
+
+    /// Adds a [`Date`](FieldKind::Date) field.
+    pub fn date(self, name: impl Into<String>) -> Self {
+        self.field(name, FieldKind::Date)
+    }
+
+    /// Adds a [`Bool`](FieldKind::Bool) field.
+    pub fn bool(self, name: impl Into<String>) -> Self {
+        self.field(name, FieldKind::Bool)
     }
 
     /// Replaces the analyser of all text fields, which is [`Words`](crate::Words) by default.
@@ -99,6 +115,22 @@ impl Schema {
         self
     }
 
+    /// Records which model made the vectors of `space`, so that queries can use the same.
+    pub fn model(mut self, space: impl Into<String>, model: impl Into<String>) -> Self {
+        self.models.insert(space.into(), model.into());
+        self
+    }
+
+    /// The model that was recorded for `space`.
+    pub fn model_of(&self, space: &str) -> Option<&str> {
+        self.models.get(space).map(String::as_str)
+    }
+
+    /// Whether no field is named, so that a builder infers them.
+    pub fn is_without_fields(&self) -> bool {
+        self.text.is_empty() && self.fields.is_empty()
+    }
+
     /// Records which field holds the ids in the input. It is never inferred to be text.
     pub fn ids_from(self, field: impl Into<String>) -> Self {
         Self { id_field: Some(field.into()), ..self }
@@ -109,7 +141,7 @@ impl Schema {
         self.id_field.as_deref()
     }
 
-    /// The indexed fields, by name.
+    /// The fields to filter by, by name.
     pub fn fields(&self) -> impl ExactSizeIterator<Item = (&str, FieldKind)> {
         self.fields.iter().map(|(name, kind)| (name.as_str(), *kind))
     }
@@ -117,6 +149,12 @@ impl Schema {
     /// The vector spaces, by name.
     pub fn spaces(&self) -> impl ExactSizeIterator<Item = (&str, HNSWSettings)> {
         self.spaces.iter().map(|(name, settings)| (name.as_str(), *settings))
+    }
+
+    /// The name of a vector space, or with `None` of the only or default one. Fails if there is none.
+    pub fn space_name(&self, name: Option<&str>) -> Result<&str> {
+        self.find_space(name)
+            .map(|(number, _)| self.spaces().nth(number).map_or("", |space| space.0))
     }
 
     /// The settings of a vector space, or with `None` of the only or default one.
@@ -139,9 +177,30 @@ impl Schema {
         self.positions
     }
 
-    /// The text fields, in the order in which the text index numbers them.
-    pub(super) fn text_fields(&self) -> impl Iterator<Item = (&str, BM25Field)> {
-        self.fields().map(|(name, FieldKind::Text(field))| (name, field))
+    /// The text fields, by name.
+    pub fn text_fields(&self) -> impl ExactSizeIterator<Item = (&str, BM25Field)> {
+        self.text.iter().map(|(name, field)| (name.as_str(), *field))
+    }
+
+    /// The number and kind of a field to filter by.
+    pub(super) fn find_field(&self, name: &str) -> Result<(usize, FieldKind)> {
+        let found = self.fields().enumerate().find(|(_, field)| field.0 == name);
+        let reason = if self.text.contains_key(name) {
+            "is only text, which cannot be filtered by"
+        } else {
+            "is not in the schema"
+        };
+        found
+            .map(|(number, (_, kind))| (number, kind))
+            .ok_or_else(|| self.misuse(name, reason.into()))
+    }
+
+    pub(super) fn misuse(&self, field: &str, reason: String) -> Error {
+        Error::BadFilter {
+            field: field.into(),
+            reason,
+            known: self.fields().map(|(name, kind)| (name.into(), kind)).collect(),
+        }
     }
 
     /// The number and settings of the space with this name. With no name, that is the only space or
@@ -158,6 +217,7 @@ impl Schema {
 
     pub(super) fn check(&self) -> Result<()> {
         self.bm25.check(&self.text_fields().map(|(_, field)| field).collect::<Vec<_>>())?;
+        self.models.keys().try_for_each(|space| self.find_space(Some(space)).map(drop))?;
         self.spaces.values().try_for_each(HNSWSettings::check)
     }
 }

@@ -7,10 +7,16 @@ use serde_json::{Map, Value as Json};
 
 use crate::progress::Watcher;
 use crate::store::put_bytes;
-use crate::{BlobSink, BlobSource, Document, Hashed, Result};
+use crate::{BlobSink, BlobSource, Document, Error, Hashed, Result};
 
 /// A page is at least this long before compression, and on average twice as long.
 const PAGE: usize = 16 << 10;
+
+/// The most bytes of a document, as JSON.
+pub(crate) const MAX_DOCUMENT: usize = 64 << 20;
+
+/// The deepest that lists and objects can nest in a field.
+const MAX_NESTING: usize = 64;
 
 /// Follows an id that its key does not spell. No UTF-8 holds this byte.
 const END_OF_ID: u8 = 0xff;
@@ -20,7 +26,9 @@ const END_OF_ID: u8 = 0xff;
 pub(super) struct Record(Box<[u8]>);
 
 impl Record {
-    pub fn new(key: &Value, id: &str, mut fields: Map<String, Json>) -> Self {
+    pub fn new(key: &Value, id: &str, mut fields: Map<String, Json>) -> Result<Self> {
+        let depth = fields.values().map(|value| depth(value, MAX_NESTING)).max().unwrap_or(0);
+        Error::check_limit("the nesting of a document", depth, MAX_NESTING)?;
         // Another crate may have told `serde_json` to keep the order of insertion.
         fields.sort_keys();
         fields.values_mut().for_each(Json::sort_all_objects);
@@ -29,11 +37,27 @@ impl Record {
             bytes.extend(id.bytes().chain([END_OF_ID]));
         }
         serde_json::to_writer(&mut bytes, &fields).expect("JSON values can be written to memory");
-        Self(bytes.as_slice().into())
+        Error::check_limit("the size of a document in bytes", bytes.len(), MAX_DOCUMENT)?;
+        Ok(Self(bytes.as_slice().into()))
     }
 
     pub fn document(&self, key: &Value) -> Result<Document> {
         decode(key, &self.0)
+    }
+}
+
+/// How deep `value` nests, counted to just past `limit`.
+fn depth(value: &Json, limit: usize) -> usize {
+    let deepest = |inner: &mut dyn Iterator<Item = &Json>| {
+        limit
+            .checked_sub(1)
+            .and_then(|limit| inner.map(|value| depth(value, limit)).max())
+            .unwrap_or(0)
+    };
+    match value {
+        Json::Array(items) => 1 + deepest(&mut items.iter()),
+        Json::Object(fields) => 1 + deepest(&mut fields.values()),
+        _ => 0,
     }
 }
 
@@ -57,6 +81,15 @@ pub(super) fn read(
 ) -> Result<Document> {
     let (page, place) = directory.locate(number)?;
     decode(key, Page::decode(store.get_bytes(page)?)?.record(place)?)
+}
+
+/// Reads all records, in order.
+pub(super) fn read_all(store: &dyn BlobSource, directory: &Directory) -> Result<Vec<Record>> {
+    let read = |&page: &Hash| {
+        Ok(Page::decode(store.get_bytes(page)?)?.records().map(|it| Record(it.into())).collect())
+    };
+    let pages: Vec<Vec<Record>> = directory.pages().par_iter().map(read).collect::<Result<_>>()?;
+    Ok(pages.into_iter().flatten().collect())
 }
 
 /// Stores `records`, whose `keys` ascend, and returns the handle of their directory.

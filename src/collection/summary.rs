@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use pilesearch_formats::documents::DIRECTORY_FORMAT;
-use pilesearch_formats::{Hash, node_map, positions, sb25, sh25};
+use pilesearch_formats::{Hash, field, node_map, positions, sb25, sh25, tombstones};
 use serde::Serialize;
 
 use super::segment::Space;
-use crate::{CodeKind, Collection, GraphShape, Result};
+use crate::{Collection, GraphShape, Result};
 
 /// What a blob does for its collection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -21,6 +21,10 @@ pub enum Role {
     TextIndex,
     /// Where the words are, for phrases.
     Positions,
+    /// The values of a field to filter by.
+    Fields,
+    /// Deleted documents.
+    Tombstones,
     /// A page of stored documents, or the list of pages.
     Documents,
     /// The SH25 blob, or the map between its nodes and the documents.
@@ -37,6 +41,8 @@ impl fmt::Display for Role {
             Self::Manifest => "manifest",
             Self::TextIndex => "text index",
             Self::Positions => "positions",
+            Self::Fields => "fields",
+            Self::Tombstones => "tombstones",
             Self::Documents => "documents",
             Self::Graph => "graph",
             Self::Codes => "codes",
@@ -51,7 +57,11 @@ impl fmt::Display for Role {
 pub struct Summary {
     /// How many documents there are.
     pub documents: usize,
-    /// How many distinct terms there are.
+    /// How many more are deleted or replaced, but still take space.
+    pub deleted: usize,
+    /// How many segments there are.
+    pub segments: usize,
+    /// The sum of each segment's distinct terms.
     pub terms: usize,
     /// How many pairs of a term and a document there are.
     pub postings: u64,
@@ -67,49 +77,83 @@ pub struct Summary {
 pub struct SpaceSummary {
     /// How many documents have a vector.
     pub documents: usize,
-    /// The graph over the distinct vectors.
-    pub graph: GraphShape,
+    /// How many vectors are stored: the sum of each segment's distinct ones.
+    pub vectors: usize,
+    /// The graph of each segment that has one. The others are scanned.
+    pub graphs: Vec<GraphShape>,
 }
 
 impl Collection {
     /// Calls `visit` with every blob that the collection needs.
     pub fn for_each_blob(&self, mut visit: impl FnMut(Hash, Role) -> Result<()>) -> Result<()> {
-        let segment = &self.segment;
+        let roles = [
+            (sb25::FORMAT, Role::TextIndex),
+            (positions::FORMAT, Role::Positions),
+            (field::FORMAT, Role::Fields),
+            (tombstones::FORMAT, Role::Tombstones),
+            (DIRECTORY_FORMAT, Role::Documents),
+            (sh25::FORMAT, Role::Graph),
+            (node_map::FORMAT, Role::Graph),
+        ];
         visit(self.handle().hash(), Role::Manifest)?;
-        visit(segment.parts.get(sb25::FORMAT, 0)?, Role::TextIndex)?;
-        if self.schema().has_positions() {
-            visit(segment.parts.get(positions::FORMAT, 0)?, Role::Positions)?;
-        }
-        visit(segment.parts.get(DIRECTORY_FORMAT, 0)?, Role::Documents)?;
-        segment.directory()?.pages().iter().try_for_each(|&page| visit(page, Role::Documents))?;
-        for (space, (_, settings)) in self.schema().spaces().enumerate() {
-            visit(segment.parts.get(sh25::FORMAT, space)?, Role::Graph)?;
-            visit(segment.parts.get(node_map::FORMAT, space)?, Role::Graph)?;
-            let graph = segment.space(space)?.searcher.graph();
-            visit(graph.header().codes, Role::Codes)?;
-            if settings.codes == CodeKind::Fast {
-                visit(graph.header().batches, Role::Codes)?;
+        for segment in self.segments() {
+            for (format, role) in roles {
+                segment.parts.all(format).try_for_each(|hash| visit(hash, role))?;
             }
-            graph.handles().iter().try_for_each(|&hash| visit(hash, Role::Embedding))?;
+            segment
+                .directory()?
+                .pages()
+                .iter()
+                .try_for_each(|&page| visit(page, Role::Documents))?;
+            for space in 0..self.schema().spaces().len() {
+                let graph = segment.space(space)?.searcher.graph();
+                let companions = [graph.header().codes, graph.header().batches];
+                companions
+                    .into_iter()
+                    .filter(|&it| it != Hash::default())
+                    .try_for_each(|it| visit(it, Role::Codes))?;
+                graph.handles().iter().try_for_each(|&hash| visit(hash, Role::Embedding))?;
+            }
         }
         Ok(())
     }
 
     /// Counts and measures everything. Fetches every blob, and walks every graph.
     pub fn summary(&self) -> Result<Summary> {
-        let mut bytes = BTreeMap::new();
+        let (mut bytes, mut seen) = (BTreeMap::new(), foldhash::HashSet::default());
         self.for_each_blob(|hash, role| {
-            *bytes.entry(role).or_default() += self.store.get_bytes(hash)?.len() as u64;
+            let size = if seen.insert(hash) { self.store.get_bytes(hash)?.len() } else { 0 };
+            *bytes.entry(role).or_default() += size as u64;
             Ok(())
         })?;
-        let mut spaces = BTreeMap::new();
-        for (space, (name, _)) in self.schema().spaces().enumerate() {
-            let Space { searcher, map } = self.segment.space(space)?;
-            let graph = GraphShape::of(searcher.graph())?;
-            spaces.insert(name.into(), SpaceSummary { documents: map.mapped_documents(), graph });
+        let spaces = self
+            .schema()
+            .spaces()
+            .enumerate()
+            .map(|(space, (name, _))| Ok((name.into(), self.summarise(space)?)));
+        let headers = || self.indexes().map(|index| index.view().header());
+        Ok(Summary {
+            documents: self.len(),
+            deleted: self.segments().iter().map(|segment| segment.deleted.len()).sum(),
+            segments: self.segments().len(),
+            terms: headers().map(|header| header.terms.get() as usize).sum(),
+            postings: headers().map(|header| header.postings.get()).sum(),
+            spaces: spaces.collect::<Result<_>>()?,
+            bytes,
+        })
+    }
+
+    fn summarise(&self, space: usize) -> Result<SpaceSummary> {
+        let mut summary = SpaceSummary { documents: 0, vectors: 0, graphs: Vec::new() };
+        for segment in self.segments() {
+            let Space { searcher, map } = segment.space(space)?;
+            summary.documents +=
+                segment.live().documents.iter().filter(|&it| map.node(it).is_some()).count();
+            summary.vectors += searcher.nodes();
+            summary.graphs.extend(
+                searcher.is_linked().then(|| GraphShape::of(searcher.graph())).transpose()?,
+            );
         }
-        let header = self.segment.text.view().header();
-        let (terms, postings) = (header.terms.get() as usize, header.postings.get());
-        Ok(Summary { documents: self.len(), terms, postings, spaces, bytes })
+        Ok(summary)
     }
 }

@@ -1,9 +1,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use pilesearch_formats::Value;
+use pilesearch_formats::{Value, manifest};
 
 use super::segment::Segment;
+use crate::bm25::Scale;
 use crate::{
     Analyser, AnyEmbedding, BM25Index, BlobSource, Document, Error, Handle, Manifest, Result,
     Schema, Snapshot,
@@ -31,7 +32,16 @@ pub struct Collection {
     handle: Handle<Manifest>,
     schema: Arc<Schema>,
     pub(super) store: Arc<dyn BlobSource>,
-    pub(super) segment: Arc<Segment>,
+    /// Oldest first; at least one.
+    segments: Arc<[Segment]>,
+    documents: usize,
+}
+
+/// Where a document is.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Address {
+    pub segment: usize,
+    pub number: u32,
 }
 
 impl Collection {
@@ -42,9 +52,12 @@ impl Collection {
     ) -> Result<Self> {
         let manifest = store.get(handle)?;
         let store: Arc<dyn BlobSource> = Arc::new(store.clone());
-        let parts = manifest.segments().next().unwrap_or_default();
-        let segment = Arc::new(Segment::open(store.clone(), manifest.schema(), parts)?);
-        Ok(Self { handle, schema: Arc::new(manifest.schema().clone()), store, segment })
+        let segments =
+            manifest.segments().map(|parts| Segment::open(store.clone(), manifest.schema(), parts));
+        let segments: Arc<[Segment]> = segments.collect::<Result<_>>()?;
+        manifest::FORMAT.check(!segments.is_empty(), "list of segments")?;
+        let documents = segments.iter().map(Segment::len).sum();
+        Ok(Self { handle, schema: Arc::new(manifest.schema().clone()), store, segments, documents })
     }
 
     /// Opens the collection that `name` points at.
@@ -75,7 +88,7 @@ impl Collection {
 
     /// How many documents there are.
     pub fn len(&self) -> usize {
-        self.segment.text.len()
+        self.documents
     }
 
     /// Whether there are no documents.
@@ -85,26 +98,55 @@ impl Collection {
 
     /// The stored fields of a document, without its vectors. Decompresses one page.
     pub fn get(&self, id: &str) -> Result<Option<Document>> {
-        self.segment.number(&id.into()).map(|number| self.segment.document(number)).transpose()
+        self.find(&id.into()).map(|at| self.segments[at.segment].document(at.number)).transpose()
     }
 
     /// A document's vector in `space`, or with `None` in the only or default one.
     pub fn vector(&self, id: &str, space: Option<&str>) -> Result<Option<AnyEmbedding>> {
-        let (space, _) = self.schema.find_space(space)?;
-        Ok(self.segment.embedding(space, self.number(id)?)?.cloned())
+        let ((space, _), at) = (self.schema.find_space(space)?, self.address(id)?);
+        Ok(self.segments[at.segment].embedding(space, at.number)?.cloned())
+    }
+
+    /// The id of the document that a query's variable holds as `key`.
+    pub fn id(&self, key: &Value) -> Result<Option<String>> {
+        self.find(key).map(|at| self.id_at(at, key)).transpose()
+    }
+
+    /// Reads the stored document only for an id that is too long for its key to spell.
+    pub(super) fn id_at(&self, at: Address, key: &Value) -> Result<String> {
+        match key.as_text() {
+            Some(id) => Ok(id.into()),
+            None => Ok(self.segments[at.segment].document(at.number)?.id),
+        }
+    }
+
+    pub(super) fn segments(&self) -> &[Segment] {
+        &self.segments
     }
 
     pub(super) fn indexes(&self) -> impl Iterator<Item = &BM25Index> {
-        [&self.segment.text].into_iter()
+        self.segments.iter().map(|segment| &segment.text)
     }
 
-    /// How many documents have `term`.
+    pub(super) fn scale(&self) -> Scale {
+        self.segments[0].text.scale()
+    }
+
+    /// How many live documents have `term`.
     pub(super) fn frequency(&self, term: &Value) -> Result<u64> {
-        Ok(self.segment.text.document_frequency(term) as u64)
+        self.segments
+            .iter()
+            .map(|it| it.deleted.live_frequency(it.text.view(), term).map(u64::from))
+            .sum()
     }
 
-    pub(super) fn number(&self, id: &str) -> Result<u32> {
-        self.segment.number(&Value::from(id)).ok_or_else(|| Error::UnknownId { id: id.into() })
+    pub(super) fn find(&self, key: &Value) -> Option<Address> {
+        let mut segments = self.segments.iter().enumerate();
+        segments.find_map(|(segment, view)| Some(Address { segment, number: view.number(key)? }))
+    }
+
+    pub(super) fn address(&self, id: &str) -> Result<Address> {
+        self.find(&id.into()).ok_or_else(|| Error::UnknownId { id: id.into() })
     }
 }
 

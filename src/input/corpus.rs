@@ -51,18 +51,29 @@ impl Corpus {
     /// Reads and checks everything. Ids come from the schema's id field, else from `_id` or `id`,
     /// else they are row numbers from 0.
     pub fn read(self, schema: Schema) -> Result<CollectionBuilder> {
-        let mut reading = Reading { corpus: &self, schema, builder: None, origins: Vec::new() };
+        self.read_into(CollectionBuilder::new(schema)?)
+    }
+
+    /// Like [`read`](Self::read), into an empty builder. In an [edit](crate::Collection::edit), row
+    /// numbers go on after the greatest that is an id.
+    pub fn read_into(self, builder: CollectionBuilder) -> Result<CollectionBuilder> {
+        Error::check_setting(
+            builder.is_empty(),
+            "the number of documents in the builder",
+            "0",
+            builder.len(),
+        )?;
+        let mut reading = Reading { corpus: &self, builder, ids: None, origins: Vec::new() };
         let sizes = self.files.iter().filter_map(|path| path.metadata().ok()).map(|m| m.len());
         self.watcher.begin("reading", sizes.sum::<u64>() as usize);
         for path in &self.files {
             reading.read_file(path)?;
         }
-        let mut builder =
-            reading.builder.map_or_else(|| CollectionBuilder::new(reading.schema), Ok)?;
+        let mut builder = reading.builder;
         if let ([], Some((_, vectors))) = (&self.files[..], self.vectors.first()) {
-            for row in 0..vectors.len() {
+            for (row, id) in (0..vectors.len()).zip(builder.next_row_number()..) {
                 builder.insert(self.with_vectors(
-                    Document::new(row.to_string()),
+                    Document::new(id.to_string()),
                     row,
                     &builder,
                 )?)?;
@@ -98,9 +109,9 @@ impl Corpus {
 /// A corpus that is being read.
 struct Reading<'a> {
     corpus: &'a Corpus,
-    schema: Schema,
-    /// Made at the first row, which settles where ids come from.
-    builder: Option<CollectionBuilder>,
+    builder: CollectionBuilder,
+    /// The field with the ids, and else the number of the first row. The first row settles them.
+    ids: Option<(Option<String>, usize)>,
     /// Where each document so far came from.
     origins: Vec<(&'a Path, Place)>,
 }
@@ -122,20 +133,20 @@ impl<'a> Reading<'a> {
 
     fn add(&mut self, path: &'a Path, lines: Vec<Line>) -> Result<()> {
         let Some(first) = lines.first() else { return Ok(()) };
-        let builder = match &mut self.builder {
-            Some(builder) => builder,
-            none => {
-                let default = first.parse().ok().and_then(|fields| ids::default_field(&fields));
-                self.schema.id_field = self.schema.id_field.take().or(default.map(Into::into));
-                none.insert(CollectionBuilder::new(self.schema.clone())?)
-            }
-        };
+        let builder = &mut self.builder;
+        let (id_field, first_number) = self.ids.get_or_insert_with(|| {
+            let default = first.parse().ok().and_then(|fields| ids::default_field(&fields));
+            let field = builder.schema().id_field().or(default).map(String::from);
+            builder.note_id_field(field.as_deref());
+            let first_number = if field.is_some() { 0 } else { builder.next_row_number() };
+            (field, first_number)
+        });
 
         let draft = |(i, line): (usize, &Line)| {
             let row = builder.len() + i;
             let fail = |cause: String| line.place.error(path, cause);
             let fields = line.parse().map_err(fail)?;
-            let id = ids::id_of(&fields, self.schema.id_field(), row).map_err(fail)?;
+            let id = ids::id_of(&fields, id_field.as_deref(), *first_number + row).map_err(fail)?;
             let document =
                 self.corpus.with_vectors(Document::with_fields(id, fields), row, builder)?;
             Ok(builder.draft(document).map_err(|cause| line.place.error(path, cause))?)

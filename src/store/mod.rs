@@ -3,6 +3,7 @@
 mod handle;
 mod memory;
 mod pile;
+mod references;
 
 use anybytes::Bytes;
 use pilesearch_formats::Hash;

@@ -61,15 +61,17 @@ impl<T: Element> HNSWBuilder<T> {
 
     /// Builds the graph, and puts it in `store` with the embeddings and their codes.
     pub fn build(self, store: &mut dyn BlobSink) -> Result<Handle<HNSWIndex<T>>> {
-        let graph = build(&self.settings, self.embeddings, &self.watcher, store)?;
+        let graph = build(&self.settings, self.embeddings, true, &self.watcher, store)?;
         put_bytes(store, graph.sections().bytes().clone()).map(Handle::from_hash)
     }
 }
 
 /// Builds the graph of `blobs`, which have passed the metric's check. Stores them and their codes.
+/// Unless it `is_linked`, it has no edges, and is scanned.
 pub(crate) fn build(
     settings: &HNSWSettings,
     mut blobs: Vec<Hashed>,
+    is_linked: bool,
     watcher: &Watcher,
     store: &mut dyn BlobSink,
 ) -> Result<Sh25> {
@@ -96,11 +98,19 @@ pub(crate) fn build(
         if is_kept { fine.clone() } else { codes::encode(&embeddings, settings, settings.codes)? };
     drop(embeddings);
 
-    let mut layers = construct::layers(&fine, settings, watcher)?;
+    let mut layers = if is_linked {
+        construct::layers(&fine, settings, watcher)?
+    } else {
+        vec![Layer::unlinked(handles.len())]
+    };
     let (base, upper) = layers.split_last_mut().expect("there is always a base layer");
-    connect::connect(base, upper, settings.metric, &fine);
+    if is_linked {
+        connect::connect(base, upper, settings.metric, &fine);
+    }
     let batches = match settings.codes {
-        CodeKind::Fast => put_bytes(store, codes::encode_batches(base, &fine, settings, watcher)?)?,
+        CodeKind::Fast if is_linked => {
+            put_bytes(store, codes::encode_batches(base, &fine, settings, watcher)?)?
+        }
         _ => Hash::default(),
     };
 
@@ -111,7 +121,7 @@ pub(crate) fn build(
         dimension: narrow(settings.dimension),
         nodes: narrow(handles.len()),
         m: narrow(settings.m),
-        m0: narrow(2 * settings.m),
+        m0: narrow(if is_linked { 2 * settings.m } else { 0 }),
         construction_beam: narrow(settings.ef_construction),
         metric: settings.metric as u8,
         layers: layers.len() as u8,

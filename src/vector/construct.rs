@@ -27,6 +27,10 @@ pub(super) struct Layer {
 }
 
 impl Layer {
+    pub fn unlinked(nodes: usize) -> Self {
+        Self { row_length: 1, rows: vec![NONE; nodes] }
+    }
+
     pub fn nodes(&self) -> usize {
         self.rows.len() / self.row_length
     }

@@ -22,19 +22,10 @@ pub enum Metric {
 names!(Metric, "the metric": Cosine = "cosine", L2 = "l2", Dot = "dot");
 
 impl Metric {
-    /// The vector in the middle of `vectors`, of which there is at least one. Under cosine each
-    /// counts the same, whatever its length.
-    pub(crate) fn mean(self, mut vectors: Vec<Vec<f32>>) -> Vec<f32> {
-        if vectors.len() == 1 {
-            return vectors.remove(0);
-        }
-        let mut mean = vec![0.0; vectors[0].len()];
-        for vector in &vectors {
-            let length = if self == Self::Cosine { dot(vector, vector).sqrt() } else { 1.0 };
-            let share = 1.0 / (length * vectors.len() as f64);
-            mean.iter_mut().zip(vector).for_each(|(sum, &x)| *sum += (f64::from(x) * share) as f32);
-        }
-        mean
+    /// `vector` without what this metric ignores: under cosine, its length.
+    pub(crate) fn canonical(self, vector: &[f32]) -> Vec<f32> {
+        let length = if self == Self::Cosine { dot(vector, vector).sqrt() } else { 1.0 };
+        vector.iter().map(|&x| (f64::from(x) / length) as f32).collect()
     }
 
     /// Fails unless `vector` can be compared with others of `dimension` elements.

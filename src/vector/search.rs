@@ -1,5 +1,7 @@
 //! One query's ways through a graph: the codes find candidates, and their embeddings give the scores.
 
+use std::cell::Cell;
+
 use rayon::prelude::*;
 
 use super::Searcher;
@@ -8,7 +10,7 @@ use super::beam::{Near, Walk};
 use super::codes::{Certainty, Origin, Ruler, Scout};
 use super::metric::Scorer;
 use crate::top_k::{Ordered, TopK};
-use crate::{Result, simd};
+use crate::{Method, Result, Step, simd};
 
 /// After a walk, a candidate is scored unless its code puts it this far out of the ranking.
 pub(super) const UNLIKELY: Certainty = Certainty::Deviations(3.5);
@@ -42,13 +44,30 @@ pub(super) struct Search<'a> {
     searcher: &'a Searcher,
     scorer: Scorer<'a>,
     origin: Origin,
+    /// The codes measured and the embeddings scored since the last step.
+    work: Cell<(usize, usize)>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(searcher: &'a Searcher, query: &'a [f32]) -> Result<Self> {
         let Searcher { settings, frame, .. } = searcher;
         let scorer = Scorer::new(settings.metric, query, settings.dimension)?;
-        Ok(Self { searcher, scorer, origin: Origin::of_point(frame, &frame.point(query)) })
+        Ok(Self {
+            searcher,
+            scorer,
+            origin: Origin::of_point(frame, &frame.point(query)),
+            work: Cell::default(),
+        })
+    }
+
+    fn count_measured(&self, codes: usize) {
+        self.work.update(|(measured, scored)| (measured + codes, scored));
+    }
+
+    /// Sums up the work since the last step.
+    pub fn step(&self, method: Method, beam: usize) -> Step {
+        let (candidates, scored) = self.work.take();
+        Step { method, beam, candidates, scored }
     }
 
     pub fn ruler(&self) -> Ruler<'_> {
@@ -66,8 +85,8 @@ impl<'a> Search<'a> {
         let (searcher, ruler) = (self.searcher, self.ruler());
         // The very nearest may be the query itself, whose distance says nothing about the ruler.
         let rank = k.max(10) - 1;
-        Walk::with(|walk| {
-            let entry = walk.descend(searcher.graph.upper().iter().rev(), &ruler, |_| {});
+        self.with_walk(|walk| {
+ let entry = walk.descend(searcher.graph.upper().iter().rev(), &ruler, |_| {});
             if let Some(batches) = searcher.batches.as_ref().filter(|_| may_leap) {
                 let found = walk.leap(batches, &ruler, &Scout::new(&self.origin), entry, beam);
                 if found.get(rank).is_some_and(|&near| !ruler.is_blurred_at(near)) {
@@ -77,6 +96,15 @@ impl<'a> Search<'a> {
             // Node 0 leads to every node, so the beam always fills.
             let (found, ruler) = with_layer!(searcher.base()?, base => walk.focus(base, ruler, &[entry, 0], beam, rank));
             then(found, ruler)
+        })
+    }
+
+    /// Lends this thread's walk to `work`, and counts the nodes that it meets.
+    pub fn with_walk<R>(&self, work: impl FnOnce(&mut Walk) -> R) -> R {
+        Walk::with(|walk| {
+            let (before, result) = (walk.met(), work(walk));
+            self.count_measured(walk.met().wrapping_sub(before));
+            result
         })
     }
 
@@ -91,6 +119,7 @@ impl<'a> Search<'a> {
         ranking: &mut impl Ranking,
     ) -> Result<()> {
         let ruler = self.ruler();
+        self.count_measured(count);
         let mut start = 0;
         while start < count {
             let end = count.min(4 * start + 256);
@@ -137,7 +166,21 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    pub fn score_all(&self, found: &[Near], ranking: &mut impl Ranking) -> Result<()> {
+    /// Scores the first `k` of a walk's result, and then those of the rest that may still enter.
+    pub fn rank(
+        &self,
+        found: &[Near],
+        k: usize,
+        ruler: Ruler<'_>,
+        ranking: &mut impl Ranking,
+    ) -> Result<()> {
+        // With a floor from another segment, even the first may be out.
+        let sure = if ranking.floor() == f32::NEG_INFINITY { k.min(found.len()) } else { 0 };
+        self.score_all(&found[..sure], ranking)?;
+        self.sift(&found[sure..], ruler, UNLIKELY, ranking)
+    }
+
+    fn score_all(&self, found: &[Near], ranking: &mut impl Ranking) -> Result<()> {
         // Each pass overlaps its waits for memory.
         for near in found {
             self.searcher.prefetch(near.node());
@@ -154,6 +197,7 @@ impl<'a> Search<'a> {
     }
 
     fn score(&self, node: u32, buffer: &mut Vec<f32>, ranking: &mut impl Ranking) -> Result<()> {
+        self.work.update(|(measured, scored)| (measured, scored + 1));
         ranking.offer(self.scorer.score(self.searcher.embedding(node)?.widen(buffer)), node);
         Ok(())
     }

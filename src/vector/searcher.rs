@@ -13,10 +13,10 @@ use super::search::{Search, UNLIKELY};
 use super::{AnyEmbedding, CodeKind, Effort, GraphEncoding, HNSWSettings, Metric, Ranking};
 use crate::lazy::opened;
 use crate::simd;
-use crate::{BlobSource, Result};
+use crate::{BlobSource, Method, Result, Step};
 
 /// A scan measures about this many nodes in the time that a walk spends on each place of its beam.
-const SCANNED_PER_PLACE: usize = 32;
+pub(super) const SCANNED_PER_PLACE: usize = 32;
 
 /// Nodes in a page of the table of fetched embeddings.
 const PAGE: usize = 256;
@@ -61,7 +61,7 @@ impl Searcher {
         let shape = (codes.header().nodes, codes.header().dimension);
         codes::FORMAT.check(shape == (header.nodes, header.dimension), "size for its graph")?;
         let mut batches = None;
-        if settings.codes == CodeKind::Fast {
+        if header.batches != Hash::default() {
             let opened = batches.insert(Batches::open(store.get_bytes(header.batches)?)?).header();
             let shape = (opened.nodes, opened.elements.get() as usize);
             batches::FORMAT
@@ -115,8 +115,21 @@ impl Searcher {
         page.inspect(|page| simd::prefetch(&page[node as usize % PAGE]));
     }
 
+    fn check(&self, node: u32) -> Result<()> {
+        Ok(sh25::FORMAT.check((node as usize) < self.nodes(), "node number")?)
+    }
+
+    /// For a node that another blob names.
+    pub fn checked_handle(&self, node: u32) -> Result<Hash> {
+        self.check(node).map(|()| self.handle(node))
+    }
+
+    pub fn is_linked(&self) -> bool {
+        self.graph.header().m0 != 0
+    }
+
     pub fn embedding(&self, node: u32) -> Result<&AnyEmbedding> {
-        sh25::FORMAT.check((node as usize) < self.nodes(), "node number")?;
+        self.check(node)?;
         let page = &force(&self.fetched, self.nodes().div_ceil(PAGE))[node as usize / PAGE];
         let slot = &force(page, PAGE)[node as usize % PAGE];
         opened(slot, || self.load(self.handle(node)))
@@ -129,17 +142,14 @@ impl Searcher {
         k: usize,
         effort: Effort,
         ranking: &mut impl Ranking,
-    ) -> Result<()> {
+    ) -> Result<Step> {
         let search = Search::new(self, query)?;
-        match self.beam(effort, k) {
-            _ if k == 0 => Ok(()),
-            Some(beam) => search.walk((beam, k), true, |found, ruler| {
-                let (best, rest) = found.split_at(k.min(found.len()));
-                search.score_all(best, ranking)?;
-                search.sift(rest, ruler, UNLIKELY, ranking)
-            }),
-            None => search.scan(self.nodes(), |i| i as u32, ranking),
-        }
+        let Some(beam) = self.beam(effort, k).filter(|_| k > 0) else {
+            search.scan(if k > 0 { self.nodes() } else { 0 }, |i| i as u32, ranking)?;
+            return Ok(search.step(Method::Scan, 0));
+        };
+        search.walk((beam, k), true, |found, ruler| search.rank(found, k, ruler, ranking))?;
+        Ok(search.step(Method::Walk, beam))
     }
 
     /// Offers `ranking` the nodes that reach its floor, however many. The beam doubles until its
@@ -176,11 +186,23 @@ impl Searcher {
     }
 
     /// The width of the beam, or `None` for a scan.
-    fn beam(&self, effort: Effort, k: usize) -> Option<usize> {
+    pub(super) fn beam(&self, effort: Effort, k: usize) -> Option<usize> {
         match effort {
+            _ if !self.is_linked() => None,
             Effort::Auto => self.unless_scan_is_faster(self.settings.default_beam(k)),
             Effort::Beam(beam) if self.nodes() > 0 => Some(beam.max(k).clamp(1, self.nodes() + 1)),
             _ => None,
+        }
+    }
+
+    /// `effort`, for a graph that holds this `share` of all the vectors that are searched. A smaller
+    /// graph needs a narrower beam for the same recall, and holds fewer of the hits.
+    pub fn effort_for_share(&self, effort: Effort, k: usize, share: f32) -> Effort {
+        let beam = (self.settings.default_beam(k) as f32 * share.sqrt().max(0.5)) as usize;
+        if effort == Effort::Auto {
+            self.unless_scan_is_faster(beam).map_or(Effort::Exact, Effort::Beam)
+        } else {
+            effort
         }
     }
 

@@ -125,7 +125,7 @@ fn a_thousand_copies_of_a_vector_are_one_node_and_a_thousand_hits() {
     let documents =
         vectors.iter().enumerate().map(|(i, v)| Document::new(i.to_string()).vector(v.clone()));
     let collection = collect(hybrid(16), documents);
-    assert_eq!(collection.summary().unwrap().spaces["default"].graph.layers[0], 5_000);
+    assert_eq!(collection.summary().unwrap().spaces["default"].vectors, 5_000);
     let hits = collection.search(&Search::new().vector(&vectors[0][..]).k(1_000)).unwrap();
     assert_eq!(hits.iter().filter(|hit| hit.score == 1.0).count(), 1_000);
 }

@@ -5,6 +5,8 @@ mod bm25;
 mod collection;
 #[cfg(feature = "cli")]
 mod command;
+mod filters;
+mod fusion;
 mod graph;
 mod pile;
 mod query;
@@ -12,3 +14,4 @@ mod query;
 mod real_data;
 mod samples;
 mod text_search;
+mod updates;

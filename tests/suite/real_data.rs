@@ -115,13 +115,35 @@ fn recall(collection: &Collection, searches: impl Iterator<Item = Search>, k: us
 #[test]
 #[ignore = "needs PILESEARCH_DATA"]
 fn wordnet_vectors_are_all_reachable_and_found() {
-    let collection = index("wordnet", title_and_text(), true);
-    let graph = &collection.summary().unwrap().spaces["default"].graph;
+    let collection =
+        index("wordnet", title_and_text().tag("pos").tag("category").number("links"), true);
+    let graph = &collection.summary().unwrap().spaces["default"].graphs[0];
     assert_eq!(graph.reachable, graph.layers[0]);
     for k in [10, 100] {
         let searches =
             query_vectors("wordnet").into_iter().map(|query| Search::new().vector(query));
         at_least(&format!("wordnet, recall@{k}"), recall(&collection, searches, k), 0.98);
+    }
+    let filters = [
+        "pos = noun",
+        "links >= 3",
+        "pos = adj",
+        "pos = verb",
+        "category = noun.artifact",
+        "links >= 20",
+        "category = noun.motive",
+    ];
+    for text in filters {
+        let filtered = Search::new().filter(text.parse().unwrap());
+        let searches = query_vectors("wordnet")
+            .into_iter()
+            .take(300)
+            .map(|query| filtered.clone().vector(query));
+        at_least(
+            &format!("wordnet where {text}, recall@10"),
+            recall(&collection, searches, 10),
+            0.95,
+        );
     }
 }
 
@@ -182,4 +204,22 @@ fn every_language_ranks_about_as_well_as_bm25s() {
         let figure = ndcg(set, &index(set, schema, false), |_, text| Search::new().text(text));
         at_least(&format!("{set}, nDCG@10"), figure, target);
     }
+}
+
+#[test]
+#[ignore = "needs PILESEARCH_DATA"]
+fn scifact_fused_ranks_better_than_either_side() {
+    let collection =
+        index("scifact", title_and_text().analyser(pilesearch::Language::new("en").unwrap()), true);
+    let vectors = query_vectors("scifact");
+    let text = ndcg("scifact", &collection, |_, text| Search::new().text(text));
+    let vector = ndcg("scifact", &collection, |row, _| Search::new().vector(&vectors[row][..]));
+    let fused = ndcg("scifact", &collection, |row, text| {
+        Search::new().text(text).vector(&vectors[row][..])
+    });
+    at_least(
+        &format!("scifact, text {text:.4}, vectors {vector:.4}, fused"),
+        fused,
+        text.max(vector).max(0.70),
+    );
 }

@@ -262,7 +262,11 @@ fn random_queries_give_the_hits_and_scores_of_judging_every_document() {
         };
         let mut expected: Vec<_> = documents.iter().enumerate().filter_map(judge).collect();
         expected.sort_by(|a, b| b.1.total_cmp(&a.1));
-        assert_eq!(collection.count(&query).unwrap(), expected.len(), "{query:?}");
+        assert_eq!(
+            collection.count(&Search::new().query(query.clone())).unwrap(),
+            expected.len(),
+            "{query:?}"
+        );
 
         let k = [1, 10, 100][round % 3];
         let hits = collection.search(&Search::new().query(query.clone()).k(k)).unwrap();

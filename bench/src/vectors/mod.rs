@@ -1,12 +1,13 @@
 //! Vector search on one thread: curves of recall@10 against queries a second.
 
-mod truth;
+pub mod truth;
 
 use std::fs;
 
 use anyhow::Result;
 use clap::Parser;
 use pilesearch::prelude::*;
+use pilesearch::Role;
 use serde::Serialize;
 use serde_json::json;
 
@@ -14,11 +15,14 @@ use self::truth::Truth;
 use crate::Folders;
 use crate::build::{Built, Job, Kind};
 use crate::peer::{Pass, Peer};
-use crate::report::{heading, row, timed};
+use crate::report::{heading, megabytes, on_one_thread, row, timed};
 
 const K: usize = 10;
 const BEAMS: [usize; 14] = [10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640, 896];
 const TARGETS: [f64; 2] = [0.95, 0.99];
+
+/// Exact search is timed on this many queries.
+const EXACT_QUERIES: usize = 20;
 
 /// How often the points on either side of a target are timed again.
 const ROUNDS: usize = 4;
@@ -26,11 +30,15 @@ const ROUNDS: usize = 4;
 #[derive(Parser)]
 pub struct Options {
     /// The data sets
-    #[arg(long, value_delimiter = ',', default_value = "wordnet")]
+    #[arg(long, value_delimiter = ',', default_value = "wordnet,passages")]
     sets: Vec<String>,
 
+    /// Our settings, beside the default ones: fast, rabitq1, rabitq2, rabitq4, ring
+    #[arg(long, value_delimiter = ',', num_args = 0.., default_value = "fast")]
+    variants: Vec<Kind>,
+
     /// The peers
-    #[arg(long, value_delimiter = ',', default_value = "hnswlib")]
+    #[arg(long, value_delimiter = ',', num_args = 0.., default_value = "hnswlib,faiss,usearch,rabitq-hnsw,symphonyqg")]
     peers: Vec<String>,
 }
 
@@ -46,11 +54,8 @@ impl Engine {
                 let search = |query: &Vec<f32>| {
                     collection.search(&Search::new().vector(&query[..]).k(k).effort(effort))
                 };
-                let (seconds, hits) = timed(|| queries.iter().map(search).collect::<Vec<_>>());
-                let rows = hits
-                    .into_iter()
-                    .map(|hits| hits?.iter().map(|hit| Ok(hit.id.parse()?)).collect());
-                Ok(Pass { seconds, rows: rows.collect::<Result<_>>()? })
+                let (seconds, hits) = on_one_thread(|| Ok(timed(|| queries.iter().map(search).collect::<Result<_, _>>())))?;
+                Ok(Pass { seconds, rows: Truth::rows(hits?)? })
             }
             (Self::Peer(peer), effort) => {
                 let beam = if let Effort::Beam(beam) = effort { beam } else { 0 };
@@ -110,12 +115,16 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
     let curve = |name: &str, engine| Curve { name: name.into(), points: Vec::new(), engine };
 
     heading(&format!("Vectors, {set}: build"), &Built::COLUMNS);
-    let job =
-        Job { kind: Kind::Vectors, input: data.join("corpus.npy"), index: work.join("pilesearch") };
-    row(job.run()?.cells("pilesearch"));
-    let collection = Collection::named(&Snapshot::open(&job.index)?, "main")?;
-    let truth = Truth::load(&data, &work.join("truth.json"), &collection)?;
-    let mut curves = vec![curve("pilesearch", Engine::Ours(collection))];
+    let mut curves = Vec::new();
+    let mut ours = Vec::new();
+    for (i, &kind) in [Kind::Vectors].iter().chain(&options.variants).enumerate() {
+        let name = if i == 0 { "pilesearch".into() } else { format!("pilesearch-{kind:?}").to_lowercase() };
+        let job = Job { kind, input: data.join("corpus.npy"), index: work.join(&name) };
+        row(job.run()?.cells(&name));
+        ours.push(Collection::named(&Snapshot::open(&job.index)?, "main")?);
+        curves.push(curve(&name, Engine::Ours(ours[i].clone())));
+    }
+    let truth = Truth::cached(&data, &ours[0], &work.join("truth.json"))?;
     for name in &options.peers {
         let (peer, built) = Peer::start(folders, "vectors.py", name, &data, &work.join(name))?;
         row(built.cells(name));
@@ -146,9 +155,25 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
             });
         row([curve.name.clone()].into_iter().chain(cells));
     }
-    for k in [10, 100] {
-        let pass = curves[0].engine.pass(&truth.queries, k, Effort::Auto)?;
-        println!("\nDefault settings: recall@{k} {:.4}.", truth.recall(&pass.rows, k)?);
+
+    heading(&format!("Vectors, {set}: the default beam"), &["engine", "recall@10", "recall@100", "graph, MB", "codes, MB"]);
+    for (curve, collection) in curves.iter_mut().zip(&ours) {
+        let mut recall = |k| -> Result<String> {
+            let pass = curve.engine.pass(&truth.queries[..if k > K { 300 } else { truth.queries.len() }], k, Effort::Auto)?;
+            Ok(format!("{:.3}", truth.recall(&pass.rows, k)?))
+        };
+        let (recalls, bytes) = ([recall(K)?, recall(100)?], collection.summary()?.bytes);
+        row([curve.name.clone()].into_iter().chain(recalls).chain([Role::Graph, Role::Codes].map(|role| megabytes(bytes[&role]))));
     }
+
+    let (flat, _) = Peer::start(folders, "vectors.py", "faiss-flat", &data, &work.join("faiss-flat"))?;
+    let mut engines = [Engine::Ours(ours[0].clone()), Engine::Peer(flat)];
+    let mut rates = [0f64; 2];
+    for i in (0..2).cycle().take(2 * ROUNDS) {
+        let pass = engines[i].pass(&truth.queries[..EXACT_QUERIES], K, Effort::Exact)?;
+        anyhow::ensure!(i == 0 || truth.recall(&pass.rows, K)? > 0.97, "faiss disagrees with our exact search");
+        rates[i] = rates[i].max(EXACT_QUERIES as f64 / pass.seconds);
+    }
+    println!("\nExact search, queries a second: pilesearch {:.1}, faiss flat {:.1} ({:.1}x).", rates[0], rates[1], rates[0] / rates[1]);
     Ok(())
 }

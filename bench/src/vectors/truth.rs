@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use pilesearch::Hit;
 use pilesearch::input::Vectors;
 use pilesearch::prelude::*;
 use rayon::prelude::*;
@@ -22,20 +23,34 @@ pub struct Truth {
 }
 
 impl Truth {
-    /// Finds the best scores by an exact search of `collection`, or reads them from `cache`.
-    pub fn load(data: &Path, cache: &Path, collection: &Collection) -> Result<Self> {
-        let queries = Vectors::open(data.join("queries.npy"))?;
-        let queries: Vec<_> = (0..).map_while(|row| Some(queries.get(row)?.to_f32())).collect();
+    /// Finds the best scores for the first `count` queries, by exact searches that start from `base`.
+    pub fn find(data: &Path, collection: &Collection, base: &Search, count: usize) -> Result<Self> {
+        let mut truth = Self::open(data, count)?;
+        let best = |query: &Vec<f32>| -> Result<Vec<f32>> {
+            let search = base.clone().vector(&query[..]).k(DEPTH).effort(Effort::Exact);
+            Ok(collection.search(&search)?.iter().map(|hit| hit.score).collect())
+        };
+        truth.scores = truth.queries.par_iter().map(best).collect::<Result<_>>()?;
+        Ok(truth)
+    }
+
+    /// The truth for all queries and no filter, which is kept in `cache`.
+    pub fn cached(data: &Path, collection: &Collection, cache: &Path) -> Result<Self> {
         if !cache.exists() {
-            let best = |query: &Vec<f32>| -> Result<Vec<f32>> {
-                let search = Search::new().vector(&query[..]).k(DEPTH).effort(Effort::Exact);
-                Ok(collection.search(&search)?.iter().map(|hit| hit.score).collect())
-            };
-            let scores: Vec<_> = queries.par_iter().map(best).collect::<Result<_>>()?;
-            fs::write(cache, serde_json::to_vec(&scores)?)?;
+            fs::write(cache, serde_json::to_vec(&Self::find(data, collection, &Search::new(), usize::MAX)?.scores)?)?;
         }
-        let scores = serde_json::from_slice(&fs::read(cache)?)?;
-        Ok(Self { corpus: Vectors::open(data.join("corpus.npy"))?, queries, scores })
+        Ok(Self { scores: serde_json::from_slice(&fs::read(cache)?)?, ..Self::open(data, usize::MAX)? })
+    }
+
+    fn open(data: &Path, count: usize) -> Result<Self> {
+        let queries = Vectors::open(data.join("queries.npy"))?;
+        let queries = (0..count).map_while(|row| Some(queries.get(row)?.to_f32())).collect();
+        Ok(Self { corpus: Vectors::open(data.join("corpus.npy"))?, queries, scores: Vec::new() })
+    }
+
+    /// The rows of the corpus that each query's hits stand for.
+    pub fn rows(hits: Vec<Vec<Hit>>) -> Result<Vec<Vec<i64>>> {
+        hits.iter().map(|hits| hits.iter().map(|hit| Ok(hit.id.parse()?)).collect()).collect()
     }
 
     /// The share of the `k` best that `found` has. The rows are scored here, by the plain formula.
@@ -52,8 +67,6 @@ impl Truth {
 }
 
 fn cosine(a: &[f32], b: &[f32]) -> f64 {
-    let dot = |a: &[f32], b: &[f32]| -> f64 {
-        a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()
-    };
+    let dot = |a: &[f32], b: &[f32]| -> f64 { a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum() };
     dot(a, b) / (dot(a, a) * dot(b, b)).sqrt()
 }

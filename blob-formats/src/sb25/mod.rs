@@ -55,6 +55,10 @@ layout! {
         pub b: F32,
         /// The field's average length.
         pub average_length: F64,
+        /// The sum of its lengths in this blob.
+        pub total_length: U64,
+        /// The documents of this blob that count in the average.
+        pub counted: U64,
     }
 }
 

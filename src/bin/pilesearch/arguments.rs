@@ -1,12 +1,14 @@
 //! Arguments that several verbs share.
 
+use std::collections::BTreeSet;
 use std::convert::Infallible;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use pilesearch::{Collection, Handle, Manifest, Pile, Snapshot};
+use pilesearch::input::{Corpus, Vectors};
+use pilesearch::{Collection, CollectionBuilder, Handle, Manifest, Move, Pile, Schema, Snapshot};
 
 use crate::terminal;
 
@@ -14,14 +16,6 @@ use crate::terminal;
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct WrongUsage(pub String);
-
-/// Parses one of the library's named choices, and lists them in the help.
-pub fn choice<T>(all: &'static [T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
-where
-    T: Copy + FromStr<Err = pilesearch::Error> + Send + Sync,
-{
-    PossibleValuesParser::new(all.iter().copied().map(name)).try_map(|name| name.parse::<T>())
-}
 
 /// Which collection to read.
 #[derive(Args)]
@@ -58,15 +52,95 @@ pub struct Target {
 }
 
 impl Target {
-    /// Opens the pile for writing, after any other writer.
-    pub fn open(&self) -> pilesearch::Result<Pile> {
-        match Pile::open(&self.pile) {
-            Err(pilesearch::Error::Locked { path }) => {
-                terminal::note(format_args!("waiting for another writer of {}", path.display()));
-                Pile::open_waiting(path)
-            }
-            opened => opened,
+    /// Commits the edit that `prepare` makes of the collection, and prints the new hash. Returns the
+    /// collection before and after.
+    pub fn edit(
+        &self,
+        out: &mut dyn Write,
+        prepare: impl FnOnce(&Collection) -> anyhow::Result<CollectionBuilder>,
+    ) -> anyhow::Result<(Collection, Collection)> {
+        // A writer would make the file if it were missing.
+        Snapshot::open(&self.pile)?;
+        let mut pile = open_writer(&self.pile)?;
+        let before = Collection::named(&pile.snapshot(), &self.name)?;
+        let handle = prepare(&before)?.build(&mut pile)?;
+        pile.commit([Move::to(&self.name, handle).replacing(before.handle())])?;
+        writeln!(out, "{handle}")?;
+        Ok((before, Collection::open(&pile.snapshot(), handle)?))
+    }
+}
+
+/// Opens a pile for writing, after any other writer.
+pub fn open_writer(path: &Path) -> pilesearch::Result<Pile> {
+    match Pile::open(path) {
+        Err(pilesearch::Error::Locked { path }) => {
+            terminal::note(format_args!("waiting for another writer of {}", path.display()));
+            Pile::open_waiting(path)
         }
+        opened => opened,
+    }
+}
+
+/// The documents and vectors to read.
+#[derive(Args)]
+pub struct Input {
+    /// Files of documents, as JSON Lines
+    #[arg(required_unless_present = "vectors")]
+    input: Vec<PathBuf>,
+
+    /// A .npy or .fvecs file with the vector of document i in row i
+    #[arg(long, value_name = "[SPACE=]FILE")]
+    vectors: Vec<SpaceFile>,
+}
+
+impl Input {
+    pub fn has_documents(&self) -> bool {
+        !self.input.is_empty()
+    }
+
+    pub fn corpus(&self) -> Corpus {
+        Corpus::new(&self.input)
+    }
+
+    /// Each file of vectors, with its space if one is named.
+    pub fn vectors(&self) -> anyhow::Result<Vec<(Option<&str>, Vectors)>> {
+        let spaces =
+            self.vectors.iter().map(|it| it.space.as_deref().unwrap_or(Schema::DEFAULT_SPACE));
+        if spaces.collect::<BTreeSet<_>>().len() < self.vectors.len() {
+            return Err(WrongUsage(
+                "two files are for one space; give each its own, as in --vectors SPACE=FILE".into(),
+            )
+            .into());
+        }
+        self.vectors
+            .iter()
+            .map(|file| Ok((file.space.as_deref(), Vectors::open(&file.path)?)))
+            .collect()
+    }
+}
+
+/// `[SPACE=]VALUE`: a setting for one vector space, or for all.
+#[derive(Clone)]
+pub struct PerSpace<T> {
+    pub space: Option<String>,
+    pub value: T,
+}
+
+impl<T> PerSpace<T> {
+    /// The last of `settings` for `space`, or else the last for all.
+    pub fn pick<'a>(settings: &'a [Self], space: &str) -> Option<&'a T> {
+        let last = |space| settings.iter().rfind(|setting| setting.space.as_deref() == space);
+        last(Some(space)).or(last(None)).map(|setting| &setting.value)
+    }
+}
+
+impl<T: FromStr> FromStr for PerSpace<T> {
+    type Err = T::Err;
+
+    fn from_str(text: &str) -> Result<Self, T::Err> {
+        let (space, value) =
+            text.split_once('=').map_or((None, text), |(space, value)| (Some(space.into()), value));
+        Ok(Self { space, value: value.parse()? })
     }
 }
 

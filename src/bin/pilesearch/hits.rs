@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use anyhow::Context;
 use clap::{Args, ValueEnum};
-use pilesearch::{Collection, Document, Highlighter, Hit, Search, Snippet, TextQuery};
+use pilesearch::{Collection, Document, Highlighter, Hit, Search, SideScore, Snippet, TextQuery};
 use serde_json::{Value as Json, json};
 
 use crate::terminal::{self, harmless};
@@ -23,13 +23,17 @@ pub struct Output {
     #[arg(long)]
     snippets: bool,
 
-    /// Show each term's share of each score
+    /// Show the plan, the work done, and each term's share of each score
     #[arg(long)]
     explain: bool,
 
     /// Print how many documents match, not the hits
-    #[arg(long)]
+    #[arg(long, group = "question")]
     count: bool,
+
+    /// Print how many of the matches have each value of this tag or bool field, not the hits
+    #[arg(long, group = "question", value_name = "FIELD", conflicts_with = "count")]
+    facet: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -61,13 +65,20 @@ struct Line<'a> {
 impl Printer<'_> {
     /// Runs one search, and gives its lines.
     pub fn answer(&self, query: &str, search: &Search) -> anyhow::Result<String> {
-        let Output { format, snippets, explain, count } = *self.output;
+        let Output { format, snippets, explain, count, ref facet } = *self.output;
         let no_text = TextQuery::any([]);
         let text = search.text_query().unwrap_or(&no_text);
         if count {
-            return Ok(self.count_line(query, self.collection.count(text)?));
+            return Ok(self.count_line(query, self.collection.count(search)?));
         }
-        let hits = self.collection.search(search)?;
+        if !facet.is_empty() {
+            return facet.iter().map(|field| self.facet_lines(query, search, field)).collect();
+        }
+        let (hits, work) = if explain {
+            self.collection.explain(search)?
+        } else {
+            (self.collection.search(search)?, Vec::new())
+        };
         let highlighter = (snippets || format == Format::Table)
             .then(|| self.collection.highlighter(text))
             .transpose()?;
@@ -76,6 +87,12 @@ impl Printer<'_> {
         let mut out = String::new();
         if self.is_batch && format == Format::Table {
             writeln!(out, "query {}", harmless(query))?;
+        }
+        for work in work {
+            match format {
+                Format::Table => writeln!(out, "plan: {}", harmless(&work.to_string()))?,
+                _ => terminal::note(format_args!("query {query}, plan: {work}")),
+            }
         }
         for (place, hit) in hits.iter().enumerate() {
             let shares =
@@ -96,6 +113,18 @@ impl Printer<'_> {
             writeln!(out, "{line}")?;
         }
         Ok(out)
+    }
+
+    fn facet_lines(&self, query: &str, search: &Search, field: &str) -> anyhow::Result<String> {
+        let lead = if self.is_batch { word(query) + "  " } else { String::new() };
+        let line = |(value, count): (String, usize)| match self.output.format {
+            Format::Json => format!(
+                "{}\n",
+                json!({ "query": query, "field": field, "value": value, "count": count })
+            ),
+            _ => format!("{lead}{count:>8}  {} = {}\n", harmless(field), harmless(&value)),
+        };
+        Ok(self.collection.facets(search, field)?.into_iter().map(line).collect())
     }
 
     fn count_line(&self, query: &str, count: usize) -> String {
@@ -122,6 +151,9 @@ impl Line<'_> {
         let (rank, score, id) = (self.rank, self.hit.score, harmless(&self.hit.id));
         let mut line = format!("{rank:>3}  {score:>8.4}  {id:id_width$}  {}", snippets.join(" | "));
         line.truncate(line.trim_end().len());
+        for SideScore { side, rank, score, .. } in &self.hit.sides {
+            write!(line, "\n{score:>13.4}    rank {rank} by {}", harmless(&side.to_string()))?;
+        }
         for (term, share) in &self.shares {
             write!(line, "\n{share:>13.4}    {}", harmless(term))?;
         }
@@ -139,6 +171,12 @@ impl Line<'_> {
         ];
         if let Some(snippets) = self.snippets(&stored)? {
             own.push(("snippets", serde_json::to_string(&snippets)?));
+        }
+        if !self.hit.sides.is_empty() {
+            let side = |it: &SideScore| {
+                (it.side.to_string(), format!(r#"{{"rank":{},"score":{}}}"#, it.rank, it.score))
+            };
+            own.push(("sides", object(self.hit.sides.iter().map(side))));
         }
         if !self.shares.is_empty() {
             own.push((

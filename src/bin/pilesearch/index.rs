@@ -1,38 +1,67 @@
 //! `pilesearch index`.
 
 use std::io::Write;
-use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use pilesearch::input::{Corpus, Vectors};
+use pilesearch::input::Corpus;
 use pilesearch::{
-    BM25Field, BM25Settings, CodeKind, Collection, GraphEncoding, HNSWSettings, Language, Metric,
-    Schema,
+    BM25Field, BM25Settings, CodeKind, Collection, FieldKind, GraphEncoding, HNSWSettings,
+    Language, Metric, Schema,
 };
 
-use crate::arguments::{SpaceFile, Target, WrongUsage, choice};
+use crate::arguments::{Input, PerSpace, Target, WrongUsage, open_writer};
 use crate::{info, progress, terminal};
 
 /// Build a collection, point its name at it, and print its hash
 #[derive(Args)]
 #[command(after_help = "Example:\n  \
-    pilesearch index docs.pile docs.jsonl --text title^2 --text text --vectors docs.npy")]
+    pilesearch index docs.pile docs.jsonl --text title^2 --text text --tag lang --vectors docs.npy")]
 pub struct Index {
     #[command(flatten)]
     target: Target,
 
-    /// Files of documents, as JSON Lines
-    #[arg(required_unless_present = "vectors")]
-    input: Vec<PathBuf>,
+    #[command(flatten)]
+    input: Input,
 
+    #[command(flatten, next_help_heading = "Fields (with none named, they are inferred)")]
+    fields: Fields,
+
+    #[command(flatten, next_help_heading = "Text")]
+    text: Text,
+
+    #[command(flatten, next_help_heading = "Vectors")]
+    graph: Graph,
+}
+
+#[derive(Args)]
+struct Fields {
     /// The field with the ids [default: _id, then id, else the row number]
     #[arg(long, value_name = "FIELD")]
     id: Option<String>,
 
-    /// A field to search by its words. With no fields named, they are inferred
+    /// A field to search by its words
     #[arg(long, value_name = "FIELD[^WEIGHT]", value_parser = weighted_field)]
     text: Vec<(String, f32)>,
 
+    /// A field to filter and count by its whole values
+    #[arg(long, value_name = "FIELD")]
+    tag: Vec<String>,
+
+    /// A field of numbers to filter by
+    #[arg(long, value_name = "FIELD")]
+    number: Vec<String>,
+
+    /// A field of dates to filter by
+    #[arg(long, value_name = "FIELD")]
+    date: Vec<String>,
+
+    /// A field of true or false to filter by
+    #[arg(long, value_name = "FIELD")]
+    bool: Vec<String>,
+}
+
+#[derive(Args)]
+struct Text {
     /// Stem words and drop stop words, for a language such as en, de or ru
     #[arg(long, value_name = "CODE")]
     language: Option<String>,
@@ -48,25 +77,24 @@ pub struct Index {
     /// How much a longer field lowers the score, from 0 to 1
     #[arg(long, value_name = "X", default_value_t = BM25Settings::default().b)]
     b: f32,
+}
 
-    /// A .npy or .fvecs file with the vector of document i in row i
-    #[arg(long, value_name = "[SPACE=]FILE")]
-    vectors: Vec<SpaceFile>,
-
-    /// How vectors are compared
-    #[arg(long, value_parser = choice(Metric::ALL, Metric::name), default_value = "cosine")]
-    metric: Metric,
+#[derive(Args)]
+struct Graph {
+    /// How vectors are compared: cosine, l2 or dot [default: cosine]
+    #[arg(long, value_name = "[SPACE=]METRIC")]
+    metric: Vec<PerSpace<Metric>>,
 
     /// Settings for the graph, which the flags below override
     #[arg(long, value_enum, default_value = "default")]
     preset: Preset,
 
-    /// What a walk reads in place of the vectors [default: i8]
-    #[arg(long, value_parser = choice(CodeKind::ALL, CodeKind::name))]
-    codes: Option<CodeKind>,
+    /// What a walk reads in place of the vectors: i8, rabitq1, rabitq2, rabitq4 or fast [default: i8]
+    #[arg(long, value_name = "[SPACE=]KIND")]
+    codes: Vec<PerSpace<CodeKind>>,
 
-    /// How the graph's base layer is stored
-    #[arg(long, value_parser = choice(GraphEncoding::ALL, GraphEncoding::name), default_value = "csr")]
+    /// How the graph's base layer is stored: csr, or the smaller and slower ring
+    #[arg(long, default_value = "csr")]
     encoding: GraphEncoding,
 
     /// Neighbours of a node in the graph's upper layers; the base layer has twice as many [default: 16]
@@ -76,6 +104,10 @@ pub struct Index {
     /// Width of the beam that finds each node's neighbours [default: 200]
     #[arg(long, value_name = "N")]
     ef_construction: Option<usize>,
+
+    /// The model that made the vectors, for the record
+    #[arg(long, value_name = "[SPACE=]NAME")]
+    model: Vec<PerSpace<String>>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -96,13 +128,14 @@ fn weighted_field(text: &str) -> Result<(String, f32), String> {
 impl Index {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
         // An existing file is checked before the long read, and a new one is made only after it.
-        let existing = self.target.pile.exists().then(|| self.target.open()).transpose()?;
+        let existing =
+            self.target.pile.exists().then(|| open_writer(&self.target.pile)).transpose()?;
         let (schema, corpus) = self.describe()?;
-        let is_inferred = schema.fields().len() == 0 && !self.input.is_empty();
+        let is_inferred = schema.is_without_fields() && self.input.has_documents();
         let builder = corpus.progress(progress::bar()).read(schema)?;
         builder.check_fields_occur()?;
 
-        let mut pile = existing.map_or_else(|| self.target.open(), Ok)?;
+        let mut pile = existing.map_or_else(|| open_writer(&self.target.pile), Ok)?;
         let handle = builder.build(&mut pile)?;
         pile.set(&self.target.name, handle)?;
 
@@ -114,7 +147,63 @@ impl Index {
         Ok(writeln!(out, "{handle}")?)
     }
 
-    fn graph_settings(&self, dimension: usize) -> HNSWSettings {
+    fn describe(&self) -> anyhow::Result<(Schema, Corpus)> {
+        let (mut schema, mut corpus) =
+            (self.fields.add_to(self.text.schema()?)?, self.input.corpus());
+        for (space, vectors) in self.input.vectors()? {
+            let space = space.unwrap_or(Schema::DEFAULT_SPACE);
+            schema = schema.space(space, self.graph.settings(space, vectors.dimension()));
+            schema = PerSpace::pick(&self.graph.model, space)
+                .into_iter()
+                .fold(schema, |it, model| it.model(space, model));
+            corpus = corpus.vectors(space, vectors);
+        }
+        let Graph { metric, codes, model, .. } = &self.graph;
+        let named = metric.iter().map(|it| &it.space).chain(codes.iter().map(|it| &it.space));
+        for space in named.chain(model.iter().map(|it| &it.space)).flatten() {
+            schema.space_name(Some(space))?;
+        }
+        Ok((schema, corpus))
+    }
+}
+
+impl Fields {
+    fn add_to(&self, mut schema: Schema) -> Result<Schema, WrongUsage> {
+        schema = self.id.iter().fold(schema, Schema::ids_from);
+        for (name, weight) in &self.text {
+            schema = schema.text_with(name, BM25Field::default().weight(*weight));
+        }
+        for (&kind, names) in
+            FieldKind::ALL.iter().zip([&self.tag, &self.number, &self.date, &self.bool])
+        {
+            for name in names {
+                if let Some((_, other)) =
+                    schema.fields().find(|field| field.0 == name && field.1 != kind)
+                {
+                    return Err(WrongUsage(format!(
+                        "the field {name:?} cannot be both a {other} and a {kind}"
+                    )));
+                }
+                schema = schema.field(name, kind);
+            }
+        }
+        Ok(schema)
+    }
+}
+
+impl Text {
+    fn schema(&self) -> pilesearch::Result<Schema> {
+        let schema = Schema::new()
+            .bm25(BM25Settings::default().k1(self.k1).b(self.b))
+            .positions(!self.no_positions);
+        self.language
+            .iter()
+            .try_fold(schema, |schema, code| Ok(schema.analyser(Language::new(code)?)))
+    }
+}
+
+impl Graph {
+    fn settings(&self, space: &str, dimension: usize) -> HNSWSettings {
         let preset = match self.preset {
             Preset::Compact => HNSWSettings::compact(dimension),
             Preset::Default => HNSWSettings::new(dimension),
@@ -122,38 +211,10 @@ impl Index {
         };
         let m = self.m.unwrap_or(preset.m);
         preset
-            .metric(self.metric)
-            .codes(self.codes.unwrap_or(preset.codes))
+            .metric(PerSpace::pick(&self.metric, space).copied().unwrap_or_default())
+            .codes(PerSpace::pick(&self.codes, space).copied().unwrap_or(preset.codes))
             .encoding(self.encoding)
             .m(m)
             .ef_construction(self.ef_construction.unwrap_or(preset.ef_construction.max(m)))
-    }
-
-    fn describe(&self) -> anyhow::Result<(Schema, Corpus)> {
-        let mut schema = Schema::new().bm25(BM25Settings::default().k1(self.k1).b(self.b));
-        schema = schema.positions(!self.no_positions);
-        if let Some(code) = &self.language {
-            schema = schema.analyser(Language::new(code)?);
-        }
-        if let Some(field) = &self.id {
-            schema = schema.ids_from(field);
-        }
-        for (name, weight) in &self.text {
-            schema = schema.text_with(name, BM25Field::default().weight(*weight));
-        }
-        let mut corpus = Corpus::new(&self.input);
-        for SpaceFile { space, path } in &self.vectors {
-            let space = space.as_deref().unwrap_or(Schema::DEFAULT_SPACE);
-            if schema.spaces().any(|(name, _)| name == space) {
-                let advice = "give each its own, as in --vectors SPACE=FILE";
-                return Err(
-                    WrongUsage(format!("two files are for the space {space:?}; {advice}")).into()
-                );
-            }
-            let vectors = Vectors::open(path)?;
-            schema = schema.space(space, self.graph_settings(vectors.dimension()));
-            corpus = corpus.vectors(space, vectors);
-        }
-        Ok((schema, corpus))
     }
 }

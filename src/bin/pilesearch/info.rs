@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use clap::Args;
-use pilesearch::{FieldKind, HNSWSettings, Role, Schema, SpaceSummary};
+use pilesearch::{GraphShape, HNSWSettings, Role, Schema, SpaceSummary};
 
 use crate::arguments::Source;
 use crate::terminal::{harmless, size};
@@ -26,6 +26,10 @@ impl Info {
         row("names", pile.names().map(|(name, _)| name).collect::<Vec<_>>().join(", "))?;
         row("hash", collection.handle().to_string())?;
         row("documents", summary.documents.to_string())?;
+        row(
+            "segments",
+            format!("{}, with {} deleted documents", summary.segments, summary.deleted),
+        )?;
         row("ids", schema.id_field().map_or("not from a field".into(), |f| format!("from {f}")))?;
         row("fields", fields(schema))?;
         let (bm25, terms, postings) = (schema.bm25_settings(), summary.terms, summary.postings);
@@ -33,25 +37,33 @@ impl Info {
         let positions = if schema.has_positions() { "with" } else { "without" };
         row("", format!("analyser {}, {positions} positions", schema.analyser_name()))?;
         for (name, settings) in schema.spaces() {
-            let SpaceSummary { documents, graph, .. } = &summary.spaces[name];
-            let (dimension, metric, nodes) = (settings.dimension, settings.metric, graph.layers[0]);
-            row("vectors", format!("{name}: {documents} of {dimension} dimensions, {metric}"))?;
-            let HNSWSettings { m, ef_construction, codes, encoding, .. } = settings;
+            let SpaceSummary { documents, vectors, graphs, .. } = &summary.spaces[name];
+            let HNSWSettings { dimension, metric, m, ef_construction, codes, encoding, .. } =
+                settings;
+            let model =
+                schema.model_of(name).map_or(String::new(), |model| format!(", from {model}"));
+            row(
+                "vectors",
+                format!("{name}: {documents} of {dimension} dimensions, {metric}{model}"),
+            )?;
             row(
                 "",
                 format!(
                     "m {m}, ef-construction {ef_construction}, codes {codes}, encoding {encoding}"
                 ),
             )?;
-            row(
-                "",
-                format!("{nodes} nodes, {} reachable; layers {:?}", graph.reachable, graph.layers),
-            )?;
-            let mean = graph.edges as f64 / nodes.max(1) as f64;
-            row("", format!("degree {mean:.1} on average, {} at most", graph.max_degree))?;
+            for GraphShape { layers, edges, max_degree, reachable, .. } in graphs {
+                let mean = *edges as f64 / layers[0].max(1) as f64;
+                row("", format!("{} nodes, {reachable} reachable; layers {layers:?}", layers[0]))?;
+                row("", format!("degree {mean:.1} on average, {max_degree} at most"))?;
+            }
+            if let scanned @ 1.. =
+                vectors - graphs.iter().map(|graph| graph.layers[0]).sum::<usize>()
+            {
+                row("", format!("{scanned} in small segments, which are scanned"))?;
+            }
         }
-        let vectors: usize = summary.spaces.values().map(|space| space.graph.layers[0]).sum();
-        if vectors > 0 {
+        if let vectors @ 1.. = summary.spaces.values().map(|space| space.vectors).sum::<usize>() {
             let each = |role| summary.bytes[&role] as f64 / vectors as f64;
             let [graph, codes, embedding] = [Role::Graph, Role::Codes, Role::Embedding].map(each);
             row(
@@ -73,10 +85,11 @@ impl Info {
 
 /// The fields of `schema` with their kinds, on one line.
 pub fn fields(schema: &Schema) -> String {
-    let describe = |(name, kind)| match kind {
-        FieldKind::Text(field) if field.weight != 1.0 => format!("{name} (text^{})", field.weight),
-        _ => format!("{name} (text)"),
-    };
-    let fields: Vec<String> = schema.fields().map(describe).collect();
+    let text = schema.text_fields().map(|(name, field)| match field.weight {
+        1.0 => format!("{name} (text)"),
+        weight => format!("{name} (text^{weight})"),
+    });
+    let fields: Vec<String> =
+        text.chain(schema.fields().map(|(name, kind)| format!("{name} ({kind})"))).collect();
     if fields.is_empty() { "none".into() } else { fields.join(", ") }
 }

@@ -1,12 +1,17 @@
 //! The `pilesearch` command. Each verb parses its arguments, calls the library and prints.
 
+mod add;
 mod arguments;
+mod compact;
+mod delete;
 mod get;
 mod hits;
 mod index;
 mod info;
+mod log;
 mod progress;
 mod search;
+mod squash;
 mod terminal;
 mod verify;
 
@@ -35,9 +40,14 @@ struct Command {
 enum Verb {
     Index(index::Index),
     Search(search::Search),
+    Add(add::Add),
+    Delete(delete::Delete),
     Get(get::Get),
+    Compact(compact::Compact),
+    Log(log::Log),
     Info(info::Info),
     Verify(verify::Verify),
+    Squash(squash::Squash),
 }
 
 impl Command {
@@ -49,6 +59,11 @@ impl Command {
         let result = match self.verb {
             Verb::Index(verb) => verb.run(&mut out),
             Verb::Search(verb) => verb.run(&mut out),
+            Verb::Add(verb) => verb.run(&mut out),
+            Verb::Delete(verb) => verb.run(&mut out),
+            Verb::Compact(verb) => verb.run(&mut out),
+            Verb::Log(verb) => verb.run(&mut out),
+            Verb::Squash(verb) => verb.run(),
             Verb::Get(verb) => verb.run(&mut out),
             Verb::Info(verb) => verb.run(&mut out),
             Verb::Verify(verb) => verb.run(&mut out),

@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use anyhow::{Context, anyhow, ensure};
 use clap::{ArgGroup, Args};
 use pilesearch::input::{Query, Vectors, read_queries};
-use pilesearch::{Collection, Effort, TextQuery};
+use pilesearch::{Collection, Effort, Fusion, Side, TextQuery};
 use rayon::prelude::*;
 
-use crate::arguments::{Source, SpaceFile};
+use crate::arguments::{PerSpace, Source, SpaceFile, WrongUsage};
 use crate::hits::{Output, Printer};
 
 /// Search by text, by vector, or by both fused
@@ -39,6 +39,14 @@ pub struct Search {
     #[arg(long, group = "question", value_name = "ID")]
     like: Vec<String>,
 
+    /// Look away from this document's vector, and leave the document out
+    #[arg(long, group = "question", value_name = "ID")]
+    unlike: Vec<String>,
+
+    /// Only documents that pass, as in: lang = "en" and (year >= 2020 or not draft = true)
+    #[arg(long = "where", group = "question", value_name = "EXPR")]
+    filter: Option<String>,
+
     /// A batch of queries, with the fields _id and text
     #[arg(long, group = "question", value_name = "FILE", conflicts_with = "text")]
     queries: Option<PathBuf>,
@@ -62,6 +70,14 @@ pub struct Search {
     /// Consider every vector, and so miss nothing
     #[arg(long, conflicts_with = "ef")]
     exact: bool,
+
+    /// How text and vectors are fused: rrf, weighted, text-then-vectors or vectors-then-text
+    #[arg(long, default_value = "rrf")]
+    fusion: Fusion,
+
+    /// How much a side counts in the fusion. SIDE is text, vector, or vector:SPACE
+    #[arg(long, value_name = "SIDE=X")]
+    weight: Vec<PerSpace<f32>>,
 
     #[command(flatten)]
     output: Output,
@@ -115,6 +131,28 @@ impl Search {
             search = search.query(self.parse(text)?);
         }
         search = self.like.iter().fold(search, pilesearch::Search::like);
+        search = self.unlike.iter().fold(search, pilesearch::Search::unlike).fusion(self.fusion);
+        if let Some(filter) = &self.filter {
+            search = search.filter(filter.parse()?);
+        }
+        for PerSpace { space: side, value } in &self.weight {
+            let side = match side
+                .as_deref()
+                .map(|side| side.split_once(':').map_or((side, None), |(a, b)| (a, Some(b))))
+            {
+                Some(("text", None)) => Side::Text,
+                Some(("vector", space)) => {
+                    Side::Space(collection.schema().space_name(space)?.into())
+                }
+                _ => {
+                    return Err(WrongUsage(
+                        "--weight takes text=X, vector=X or vector:SPACE=X".into(),
+                    )
+                    .into());
+                }
+            };
+            search = search.weight(side, *value);
+        }
         for file in &self.vector {
             let vectors = Vectors::open(&file.path)?;
             let (path, rows) = (file.path.display(), vectors.len());

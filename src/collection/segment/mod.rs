@@ -1,32 +1,42 @@
 //! A segment: the indexes over one set of documents, which are numbered by the rank of their key.
 
+mod deleted;
+mod selection;
 mod write;
 
 use std::sync::{Arc, OnceLock};
 
 use pilesearch_formats::documents::{DIRECTORY_FORMAT, Directory};
+use pilesearch_formats::field::{self, FieldIndex};
 use pilesearch_formats::node_map::{self, NodeMap};
 use pilesearch_formats::positions::{self, Positions};
+use pilesearch_formats::sections::Format;
 use pilesearch_formats::sh25::{self, Sh25};
 use pilesearch_formats::{Value, sb25};
+use roaring::RoaringBitmap;
 
+use self::deleted::Deleted;
+pub(super) use self::selection::Selection;
 pub(crate) use self::write::Draft;
-pub(super) use self::write::write;
+pub(super) use self::write::Writer;
 use super::manifest::Parts;
 use super::stored;
 use crate::bm25::{Arena, Expression, Plan};
 use crate::lazy::opened;
 use crate::vector::Searcher;
-use crate::{AnyEmbedding, BM25Index, Blob, BlobSource, Document, Error, Result, Schema};
+use crate::{AnyEmbedding, BM25Index, Blob, BlobSource, Bytes, Document, Error, Result, Schema};
 
-/// The view of a segment. Apart from the text index, which has the keys, each blob is opened when a
-/// search first needs it.
+/// The view of a segment. Apart from the text index, which has the keys, and the tombstones, each blob
+/// is opened when a search first needs it.
 pub(super) struct Segment {
     store: Arc<dyn BlobSource>,
     pub parts: Parts,
     pub text: BM25Index,
+    pub deleted: Deleted,
+    live: OnceLock<Selection>,
     positions: OnceLock<Positions>,
     directory: OnceLock<Directory>,
+    fields: Vec<OnceLock<FieldIndex>>,
     spaces: Vec<OnceLock<Space>>,
 }
 
@@ -39,15 +49,46 @@ pub(super) struct Space {
 impl Segment {
     pub fn open(store: Arc<dyn BlobSource>, schema: &Schema, parts: Parts) -> Result<Self> {
         let text = BM25Index::from_bytes(store.get_bytes(parts.get(sb25::FORMAT, 0)?)?)?;
+        let deleted = Deleted::open(&*store, &parts)?;
+        let fields = schema.fields().map(|_| OnceLock::new()).collect();
         let spaces = schema.spaces().map(|_| OnceLock::new()).collect();
-        Ok(Self {
-            store,
-            parts,
-            text,
-            positions: OnceLock::new(),
-            directory: OnceLock::new(),
-            spaces,
-        })
+        let (live, positions, directory) = Default::default();
+        Ok(Self { store, parts, text, deleted, live, positions, directory, fields, spaces })
+    }
+
+    fn part(&self, format: Format, subject: usize) -> Result<Bytes> {
+        self.store.get_bytes(self.parts.get(format, subject)?)
+    }
+
+    /// How many documents are not deleted.
+    pub fn len(&self) -> usize {
+        self.text.len().saturating_sub(self.deleted.len())
+    }
+
+    /// All documents, deleted or not.
+    pub fn everything(&self) -> RoaringBitmap {
+        let mut all = RoaringBitmap::new();
+        all.insert_range(0..self.text.len() as u32);
+        all
+    }
+
+    /// The documents that are not deleted.
+    pub fn live(&self) -> &Selection {
+        self.live.get_or_init(|| Selection::new(self, self.everything()))
+    }
+
+    /// The set of `documents`, which may come in any order.
+    pub fn bitmap(&self, documents: impl ExactSizeIterator<Item = u32>) -> RoaringBitmap {
+        let (count, size) = (documents.len(), self.text.len());
+        let documents = documents.filter(|&document| (document as usize) < size);
+        if count < size / 256 {
+            let mut sorted: Vec<u32> = documents.collect();
+            sorted.sort_unstable();
+            return sorted.into_iter().collect();
+        }
+        let mut bits = vec![0u8; size.div_ceil(8)];
+        documents.for_each(|document| bits[document as usize / 8] |= 1 << (document % 8));
+        RoaringBitmap::from_lsb0_bytes(0, &bits)
     }
 
     /// Binds `expression` to this segment's postings.
@@ -62,35 +103,32 @@ impl Segment {
     }
 
     pub fn directory(&self) -> Result<&Directory> {
-        opened(&self.directory, || {
-            Ok(Directory::open(self.store.get_bytes(self.parts.get(DIRECTORY_FORMAT, 0)?)?)?)
-        })
+        opened(&self.directory, || Ok(Directory::open(self.part(DIRECTORY_FORMAT, 0)?)?))
+    }
+
+    pub fn field(&self, field: usize) -> Result<&FieldIndex> {
+        opened(&self.fields[field], || Ok(FieldIndex::open(self.part(field::FORMAT, field)?)?))
     }
 
     pub fn space(&self, space: usize) -> Result<&Space> {
         opened(&self.spaces[space], || {
-            let blob = |format| self.store.get_bytes(self.parts.get(format, space)?);
             Ok(Space {
-                searcher: Searcher::attach(Sh25::open(blob(sh25::FORMAT)?)?, self.store.clone())?,
-                map: NodeMap::open(blob(node_map::FORMAT)?)?,
+                searcher: Searcher::attach(
+                    Sh25::open(self.part(sh25::FORMAT, space)?)?,
+                    self.store.clone(),
+                )?,
+                map: NodeMap::open(self.part(node_map::FORMAT, space)?)?,
             })
         })
     }
 
+    /// The live document with this key.
     pub fn number(&self, key: &Value) -> Option<u32> {
-        self.text.view().keys().rank(key)
+        self.text.view().keys().rank(key).filter(|&number| !self.deleted.contains(number))
     }
 
     pub fn key(&self, number: u32) -> Value {
         self.text.view().keys().value(number)
-    }
-
-    /// Reads the stored document only for an id that is too long for its key to spell.
-    pub fn id(&self, number: u32) -> Result<String> {
-        match self.key(number).as_text() {
-            Some(id) => Ok(id.into()),
-            None => Ok(self.document(number)?.id),
-        }
     }
 
     pub fn document(&self, number: u32) -> Result<Document> {
@@ -100,5 +138,30 @@ impl Segment {
     pub fn embedding(&self, space: usize, number: u32) -> Result<Option<&AnyEmbedding>> {
         let Space { searcher, map } = self.space(space)?;
         map.node(number).map(|node| searcher.embedding(node)).transpose()
+    }
+
+    /// The documents that are neither deleted nor among `dropped`, ready to be indexed again.
+    pub fn drafts(&self, dropped: &[u32]) -> Result<Vec<Draft>> {
+        let kept = &self.live().documents - self.bitmap(dropped.iter().copied());
+        let records = stored::read_all(&*self.store, self.directory()?)?;
+        DIRECTORY_FORMAT.check(records.len() == self.text.len(), "document count")?;
+        let draft = |(number, (key, record))| {
+            let embedding = |space| {
+                let Space { searcher, map } = self.space(space)?;
+                map.node(number)
+                    .map(|node| Ok(searcher.load(searcher.checked_handle(node)?)?.bytes().clone()))
+                    .transpose()
+            };
+            Ok(Draft {
+                key,
+                record,
+                embeddings: (0..self.spaces.len()).map(embedding).collect::<Result<_>>()?,
+            })
+        };
+        (0..)
+            .zip(self.text.keys().zip(records))
+            .filter(|(number, _)| kept.contains(*number))
+            .map(draft)
+            .collect()
     }
 }

@@ -94,14 +94,30 @@ pub(super) fn failed(action: &'static str, path: &Path) -> impl FnOnce(io::Error
 
 /// Opens or creates the file, and takes the lock that the system drops when the process ends.
 pub(super) fn open_locked(path: &Path, wait: bool) -> Result<File> {
-    let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
-    let file = file.map_err(failed("write to", path))?;
-    let locked = if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() };
-    match locked {
-        Ok(()) => Ok(file),
-        Err(TryLockError::WouldBlock) => Err(Error::Locked { path: path.into() }),
-        Err(TryLockError::Error(cause)) => Err(failed("lock", path)(cause)),
+    loop {
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
+        let file = file.map_err(failed("write to", path))?;
+        match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
+            Ok(()) if is_at(&file, path) => return Ok(file),
+            // A squash put another file in its place meanwhile.
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => return Err(Error::Locked { path: path.into() }),
+            Err(TryLockError::Error(cause)) => return Err(failed("lock", path)(cause)),
+        }
     }
+}
+
+#[cfg(unix)]
+fn is_at(file: &File, path: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    let identity = |metadata: std::fs::Metadata| (metadata.dev(), metadata.ino());
+    file.metadata().map(identity).ok() == path.metadata().map(identity).ok()
+}
+
+#[cfg(not(unix))]
+fn is_at(file: &File, path: &Path) -> bool {
+    let identity = |metadata: std::fs::Metadata| (metadata.len(), metadata.modified().ok());
+    file.metadata().map(identity).ok() == path.metadata().map(identity).ok()
 }
 
 /// Makes the entry for `path` in its folder survive a loss of power.

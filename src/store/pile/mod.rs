@@ -5,6 +5,7 @@ mod disk;
 mod names;
 mod runs;
 mod snapshot;
+mod squash;
 mod tail;
 mod verify;
 mod writer;

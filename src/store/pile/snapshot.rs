@@ -4,6 +4,7 @@ use std::fmt;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use anybytes::Bytes;
 use pilesearch_formats::pile::{self, Commit, Record, RecordKind, SLOT};
@@ -65,20 +66,41 @@ impl Snapshot {
         };
         let end = commit.map(header).transpose()?.map_or(SLOT as u64, |record| record.end());
 
-        let mut state = State {
-            path: path.into(),
-            bytes: medium.map(end).map_err(failed("map", path))?,
-            commit_offset: commit.unwrap_or(0),
-            commit: Commit::default(),
-            runs: Vec::new(),
-            tail: length.saturating_sub(end),
-        };
-        if let Some(offset) = commit {
+        let bytes = medium.map(end).map_err(failed("map", path))?;
+        Self::at_commit(path, bytes, commit.unwrap_or(0), length.saturating_sub(end))
+    }
+
+    /// `bytes` end with the commit at `offset`, or with 0 have none.
+    fn at_commit(path: &Path, bytes: Bytes, offset: u64, tail: u64) -> Result<Self> {
+        let (commit, runs) = Default::default();
+        let mut state =
+            State { path: path.into(), bytes, commit_offset: offset, commit, runs, tail };
+        if offset != 0 {
             state.commit = state.commit_at(offset)?;
             let runs = state.commit.runs.iter().map(|&offset| state.run_at(offset));
             state.runs = runs.collect::<Result<_>>()?;
         }
         Ok(Self(Arc::new(state)))
+    }
+
+    /// The pile at this commit and at each one before, newest first. An error is the last item.
+    pub fn history(&self) -> impl Iterator<Item = Result<Self>> + use<> {
+        let first = (self.0.commit_offset != 0).then(|| Ok(self.clone()));
+        std::iter::successors(first, |newer| {
+            let state = &newer.as_ref().ok()?.0;
+            let offset =
+                Some(state.record_at(state.commit_offset)?.0.last_commit).filter(|&it| it != 0)?;
+            let record = state.record_at(offset).ok_or_else(|| state.damaged("commit", offset));
+            Some(record.and_then(|(it, _)| {
+                Self::at_commit(&state.path, state.bytes.slice(..it.end() as usize), offset, 0)
+            }))
+        })
+    }
+
+    /// When this commit was made.
+    pub fn time(&self) -> SystemTime {
+        // No later than the year 9999, whatever the bytes say.
+        SystemTime::UNIX_EPOCH + Duration::from_millis(self.0.commit.time.min(253_402_300_799_999))
     }
 
     /// The handle that `name` points at, or [`Error::UnknownName`].

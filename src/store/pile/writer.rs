@@ -1,5 +1,6 @@
 //! The writer of a pile.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::SystemTime;
 use std::{fmt, io};
@@ -102,6 +103,15 @@ impl Pile {
             return self.write(|appender| appender.disk.sync());
         }
 
+        self.commit_state(
+            names,
+            SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64,
+        )
+    }
+
+    /// Commits the pending blobs with these `names`, as of `time`.
+    pub(super) fn commit_state(&mut self, names: BTreeMap<String, Hash>, time: u64) -> Result<()> {
+        let before = self.snapshot.0.clone();
         let entry = |(hash, offset): (Hash, u64)| RunEntry {
             prefix: hash.prefix().into(),
             offset: offset.into(),
@@ -114,7 +124,6 @@ impl Pile {
                 let payload = merged.as_bytes();
                 runs.push(appender.append(RecordKind::Run, Hash::of(payload), payload)?);
             }
-            let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
             appender.commit(&Commit { time, runs, names }.encode())
         })?;
         let after = Snapshot::load(&*self.appender.disk, &before.path);

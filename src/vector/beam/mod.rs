@@ -71,6 +71,11 @@ impl Walk {
         result
     }
 
+    /// A running count of the nodes that walks have met.
+    pub fn met(&self) -> usize {
+        self.trail.total
+    }
+
     /// Goes greedily through `layers`, top first, and calls `reached` with where it ends in each.
     pub fn descend<'a>(
         &mut self,

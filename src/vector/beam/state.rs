@@ -94,6 +94,8 @@ pub(super) struct Trail {
     /// The first `length` are the nodes whose bits are set, in the order in which they were met.
     pub nodes: Vec<u32>,
     pub length: usize,
+    /// The lengths of all trails before.
+    pub total: usize,
 }
 
 impl Trail {
@@ -125,6 +127,7 @@ impl Trail {
     }
 
     pub fn clear(&mut self) {
+        self.total = self.total.wrapping_add(self.length);
         let met = &self.nodes[..std::mem::take(&mut self.length)];
         met.iter().for_each(|&node| self.seen[node as usize / 64] = 0);
     }

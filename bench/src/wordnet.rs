@@ -1,0 +1,34 @@
+//! WordNet as documents with fields and vectors, whose ids are their row numbers.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use pilesearch::input::Vectors;
+use pilesearch::prelude::*;
+use pilesearch::{CollectionBuilder, Manifest};
+
+pub fn documents(data: &Path) -> Result<Vec<Document>> {
+    let vectors = Vectors::open(data.join("corpus.npy"))?;
+    let document = |(row, line): (usize, &str)| {
+        let document = Document::with_fields(row.to_string(), serde_json::from_str(line)?);
+        Ok(document.vector(vectors.get(row).context("too few vectors")?))
+    };
+    std::fs::read_to_string(data.join("corpus.jsonl"))?.lines().enumerate().map(document).collect()
+}
+
+pub fn builder() -> Result<CollectionBuilder> {
+    let schema = Schema::new().text("title").text("text").tag("pos").tag("category").number("links");
+    Ok(CollectionBuilder::new(schema.vectors(HNSWSettings::new(384)))?)
+}
+
+/// Inserts `documents`, builds, and commits under the name "main".
+pub fn commit(pile: &mut Pile, mut builder: CollectionBuilder, documents: &[Document]) -> Result<Handle<Manifest>> {
+    documents.iter().try_for_each(|document| builder.insert(document.clone()))?;
+    let handle = builder.build(pile)?;
+    pile.set("main", handle)?;
+    Ok(handle)
+}
+
+pub fn main_of(pile: &Pile) -> Result<Collection> {
+    Ok(Collection::named(&pile.snapshot(), "main")?)
+}

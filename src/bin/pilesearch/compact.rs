@@ -1,0 +1,24 @@
+//! `pilesearch compact`.
+
+use std::io::Write;
+
+use clap::Args;
+
+use crate::arguments::Target;
+use crate::progress;
+
+/// Merge a collection into one segment, as a fresh build would be, and print its hash
+#[derive(Args)]
+#[command(after_help = "Example:\n  pilesearch compact docs.pile && pilesearch squash docs.pile")]
+pub struct Compact {
+    #[command(flatten)]
+    target: Target,
+}
+
+impl Compact {
+    pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
+        self.target
+            .edit(out, |collection| Ok(collection.edit().compacting().progress(progress::bar())))
+            .map(drop)
+    }
+}

@@ -1,0 +1,83 @@
+//! Dates as people write them.
+
+use std::ops::RangeInclusive;
+
+use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Timelike};
+
+/// Spellings that can mean only one day. With slashes, the day and the month could be swapped.
+const DAYS: [&str; 8] = [
+    "%Y-%m-%d",
+    "%Y/%m/%d",
+    "%d.%m.%Y",
+    "%d %B %Y",
+    "%d-%b-%Y",
+    "%B %d, %Y",
+    "%B %d %Y",
+    "%Y.%m.%d",
+];
+
+const TIMES: [&str; 4] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p"];
+
+const SECOND: i64 = 1_000_000;
+
+/// The microseconds since 1970 that `text` covers: one, or for a date without a time, the whole day.
+/// A time without a zone is in UTC.
+pub(super) fn parse(text: &str) -> Option<RangeInclusive<i64>> {
+    let text = text.trim();
+    // Two-digit years would be read as those of the first century.
+    let day = |format: &&str| {
+        NaiveDate::parse_and_remainder(text, format).ok().filter(|(day, _)| day.year() >= 1000)
+    };
+    let Some((day, rest)) = DAYS.iter().find_map(day) else {
+        return DateTime::parse_from_rfc2822(text)
+            .ok()
+            .map(|at| at.timestamp_micros()..=at.timestamp_micros());
+    };
+    let midnight = day.and_time(NaiveTime::MIN).and_utc().timestamp_micros();
+    if rest.is_empty() {
+        return Some(midnight..=midnight + 86_400 * SECOND - 1);
+    }
+    let rest = rest.strip_prefix(['T', 't', ' '])?.trim_start();
+    let since_midnight = TIMES.iter().find_map(|format| {
+        let (time, zone) = NaiveTime::parse_and_remainder(rest, format).ok()?;
+        let seconds = i64::from(time.num_seconds_from_midnight()) - zone_offset(zone.trim())?;
+        Some(seconds * SECOND + i64::from(time.nanosecond() / 1_000))
+    })?;
+    Some(midnight + since_midnight..=midnight + since_midnight)
+}
+
+/// The seconds that a zone is ahead of UTC.
+fn zone_offset(zone: &str) -> Option<i64> {
+    if matches!(zone, "" | "Z" | "z" | "UTC" | "GMT") {
+        return Some(0);
+    }
+    let at = DateTime::parse_from_str(&format!("2000-01-01 00:00 {zone}"), "%F %R %#z").ok()?;
+    Some(at.offset().local_minus_utc().into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_one_moment_agree_and_doubtful_ones_are_refused() {
+        let days =
+            ["2024-03-01", "2024/3/1", "01.03.2024", "1 March 2024", "01-Mar-2024", "Mar 1, 2024"];
+        for day in days {
+            assert_eq!(parse(day), Some(1_709_251_200_000_000..=1_709_337_599_999_999), "{day}");
+        }
+        let moments = [
+            "2024-03-01T13:30:00Z",
+            "2024-03-01 13:30",
+            "2024-03-01T15:30:00.000+02:00",
+            "2024-03-01 1:30 PM",
+            "Fri, 01 Mar 2024 13:30:00 GMT",
+        ];
+        for moment in moments {
+            assert_eq!(parse(moment).map(|at| *at.end()), Some(1_709_299_800_000_000), "{moment}");
+        }
+        for doubtful in ["01/03/2024", "01.03.24", "2024-02-30", "2024-03-01 soon", "2024"] {
+            assert_eq!(parse(doubtful), None, "{doubtful}");
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The kinds of fields that filters test, and their values as bytes that sort as the values do.
+
+use std::ops::Range;
+
+use pilesearch_formats::table::{MAX_ENTRY, Table};
+use serde::{Deserialize, Serialize};
+use serde_json::{Number, Value as Json};
+
+use super::{dates, document};
+use crate::names::names;
+use crate::query::ValueType;
+use crate::{Error, Result, Value};
+
+/// What a field that can be filtered by holds. A document may have any number of values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum FieldKind {
+    /// Text of up to 255 bytes that is compared whole.
+    Tag,
+    /// An integer of 64 bits or a float. They compare exactly.
+    Number,
+    /// A day or a moment, such as `2024-03-01` or `2024-03-01T13:30:00+02:00`.
+    Date,
+    /// True or false.
+    Bool,
+}
+
+names!(FieldKind, "the kind of field": Tag = "tag", Number = "number", Date = "date", Bool = "bool");
+
+/// A value as it is indexed.
+pub(super) type Key = Vec<u8>;
+
+impl FieldKind {
+    pub(super) fn expected(self) -> &'static str {
+        match self {
+            Self::Tag => "a tag of up to 255 bytes",
+            Self::Number => "a number",
+            Self::Date => "a date such as 2024-03-01",
+            Self::Bool => "true or false",
+        }
+    }
+
+    /// The key of one value of `field`. Text that spells a value will do, and empty text is no value.
+    pub(super) fn key(self, field: &str, value: &Json) -> Result<Option<Key>> {
+        let key = match (self, value) {
+            (_, Json::String(text)) if text.trim().is_empty() => return Ok(None),
+            (Self::Tag, _) => document::text(field, value).ok().map(|tag| tag.as_bytes().to_vec()),
+            (Self::Number, Json::Number(number)) => Some(number_key(number)),
+            (Self::Number, Json::String(text)) => {
+                parse_number(text).map(|number| number_key(&number))
+            }
+            (Self::Date, Json::String(text)) => {
+                dates::parse(text).map(|span| date_key(*span.start()))
+            }
+            (Self::Bool, _) => document::text(field, value)
+                .ok()
+                .and_then(|text| parse_bool(&text))
+                .map(|it| vec![it.into()]),
+            _ => None,
+        };
+        let found = || value.to_string().chars().take(60).collect();
+        let bad =
+            || Error::BadField { field: field.into(), expected: self.expected(), found: found() };
+        key.filter(|key| key.len() <= MAX_ENTRY).map(Some).ok_or_else(bad)
+    }
+
+    /// A key as a query's variable holds it: text, an `f64`, microseconds as an `i64`, or a `bool`.
+    pub(super) fn value(self, key: &[u8]) -> Value {
+        match self {
+            Self::Tag => Value::from(&*String::from_utf8_lossy(key)),
+            Self::Number | Self::Date => {
+                key.first_chunk().map_or(0, |&bytes| u64::from_be_bytes(bytes)).into()
+            }
+            Self::Bool => (key == [1]).to_value(),
+        }
+    }
+
+    /// The ranks in `keys` of those that a variable would hold as `value`.
+    pub(super) fn ranks(self, keys: &Table, value: &Value) -> Range<u32> {
+        let holds =
+            |rank: &u32| keys.entries(*rank).advance().is_some_and(|key| self.value(key) == *value);
+        let start = match (self, value.as_text()) {
+            (Self::Tag, Some(tag)) => keys.search(tag.as_bytes()),
+            (Self::Tag, None) => Ok((0..keys.len()).find(holds).unwrap_or(0)),
+            (Self::Number | Self::Date, _) => keys.search(&value.0[24..]),
+            (Self::Bool, _) => keys.search(&value.0[31..]),
+        };
+        let start = start.unwrap_or_else(|rank| rank);
+        start..start + (start..keys.len()).take_while(holds).count() as u32
+    }
+}
+
+pub(crate) fn parse_number(text: &str) -> Option<Number> {
+    let text = text.trim();
+    let integer = text.parse().ok().and_then(Number::from_i128);
+    integer.or_else(|| Number::from_f64(text.parse().ok()?))
+}
+
+pub(crate) fn parse_bool(text: &str) -> Option<bool> {
+    match &*text.trim().to_ascii_lowercase() {
+        "true" | "t" | "yes" | "y" | "on" | "1" | "1.0" => Some(true),
+        "false" | "f" | "no" | "n" | "off" | "0" | "0.0" => Some(false),
+        _ => None,
+    }
+}
+
+/// The nearest float, and then what it misses of a large integer.
+pub(super) fn number_key(number: &Number) -> Key {
+    let nearest = number.as_f64().unwrap_or_default();
+    let missed = number.as_i128().map_or(0, |integer| integer - nearest as i128) as i16;
+    [&nearest.to_value().0[24..], &(missed ^ i16::MIN).to_be_bytes()].concat()
+}
+
+pub(super) fn date_key(microseconds: i64) -> Key {
+    microseconds.to_value().0[24..].to_vec()
+}

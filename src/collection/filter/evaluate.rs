@@ -1,0 +1,96 @@
+//! Checks a filter against the schema, and finds the documents that pass it.
+
+use roaring::RoaringBitmap;
+use serde_json::Value as Json;
+
+use super::{Comparison, Condition, Selections};
+use crate::collection::dates;
+use crate::collection::field::{Key, date_key, number_key};
+use crate::collection::segment::{Segment, Selection};
+use crate::scanner::MAX_DEPTH;
+use crate::{Collection, Error, FieldKind, Result, Schema};
+
+/// A condition that fits the schema.
+enum Test {
+    /// A field by its number, and the keys from the first up to the second, or on to the last.
+    Range(usize, Key, Option<Key>),
+    All(Vec<Test>),
+    Any(Vec<Test>),
+    Not(Box<Test>),
+}
+
+pub(super) fn select(condition: &Condition, collection: &Collection) -> Result<Selections> {
+    let test = check(condition, collection.schema(), 0)?;
+    collection
+        .segments()
+        .iter()
+        .map(|segment| Ok(Selection::new(segment, test.run(segment)?)))
+        .collect()
+}
+
+fn check(condition: &Condition, schema: &Schema, depth: usize) -> Result<Test> {
+    // A bracket can add three levels: a `not`, an `or` and an `and`.
+    Error::check_limit("the nesting of a filter", depth / 4, MAX_DEPTH)?;
+    let each = |parts: &[Condition]| {
+        parts.iter().map(|part| check(part, schema, depth + 1)).collect::<Result<_>>()
+    };
+    Ok(match condition {
+        Condition::All(parts) => Test::All(each(parts)?),
+        Condition::Any(parts) => Test::Any(each(parts)?),
+        Condition::Not(part) => Test::Not(check(part, schema, depth + 1)?.into()),
+        Condition::Exists(name) => Test::Range(schema.find_field(name)?.0, Key::new(), None),
+        Condition::Compare(name, comparison, value) => {
+            let (field, kind) = schema.find_field(name)?;
+            let misuse = |reason| schema.misuse(name, format!("is a {kind}, {reason}"));
+            let (first, mut past) = span(kind, value)
+                .ok_or_else(|| misuse(format!("but {value} is not {}", kind.expected())))?;
+            // The least key that is greater.
+            past.push(0);
+            match comparison {
+                Comparison::Equals => Test::Range(field, first, Some(past)),
+                _ if matches!(kind, FieldKind::Tag | FieldKind::Bool) => {
+                    return Err(misuse("which has no order".into()));
+                }
+                Comparison::Below => Test::Range(field, Key::new(), Some(first)),
+                Comparison::AtMost => Test::Range(field, Key::new(), Some(past)),
+                Comparison::Above => Test::Range(field, past, None),
+                Comparison::AtLeast => Test::Range(field, first, None),
+            }
+        }
+    })
+}
+
+/// The first and the last key that `value` stands for, if it is of this kind.
+fn span(kind: FieldKind, value: &Json) -> Option<(Key, Key)> {
+    let key = match (kind, value) {
+        (FieldKind::Tag, Json::String(tag)) => tag.as_bytes().to_vec(),
+        (FieldKind::Number, Json::Number(number)) => number_key(number),
+        (FieldKind::Bool, &Json::Bool(value)) => vec![value.into()],
+        (FieldKind::Date, Json::String(date)) => {
+            return dates::parse(date).map(|span| (date_key(*span.start()), date_key(*span.end())));
+        }
+        _ => return None,
+    };
+    Some((key.clone(), key))
+}
+
+impl Test {
+    fn run(&self, segment: &Segment) -> Result<RoaringBitmap> {
+        match self {
+            Self::All(parts) => parts
+                .iter()
+                .try_fold(segment.everything(), |all, part| Ok(all & part.run(segment)?)),
+            Self::Any(parts) => parts
+                .iter()
+                .try_fold(RoaringBitmap::new(), |any, part| Ok(any | part.run(segment)?)),
+            Self::Not(part) => Ok(segment.everything() - part.run(segment)?),
+            Self::Range(field, first, past) => {
+                let index = segment.field(*field)?;
+                let rank = |key: &Key| index.values().search(key).unwrap_or_else(|rank| rank);
+                Ok(segment.bitmap(
+                    index.documents(rank(first)..past.as_ref().map_or(index.values().len(), rank)),
+                ))
+            }
+        }
+    }
+}

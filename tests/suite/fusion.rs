@@ -1,0 +1,81 @@
+use pilesearch::prelude::*;
+use pilesearch::{Fusion, Preference, Side};
+
+use crate::collection::{collect, ids};
+
+/// By text the order is a, b, c. By looks it is c, d, b, a. By sound it is b, a.
+fn zoo() -> Collection {
+    let schema = Schema::new().text("text").space("looks", HNSWSettings::new(2));
+    let schema =
+        schema.space("sound", HNSWSettings::new(1).metric(Metric::L2)).model("sound", "ear 1");
+    let animal = |id: &str, text: &str, looks: [f32; 2]| {
+        Document::new(id).field("text", text).vector_in("looks", looks.to_vec())
+    };
+    let animals = [
+        animal("a", "cat cat cat", [0.0, 1.0]).vector_in("sound", vec![5.0]),
+        animal("b", "cat cat dog", [0.6, 0.8]).vector_in("sound", vec![1.0]),
+        animal("c", "cat dog dog", [1.0, 0.0]),
+        animal("d", "dog dog dog", [0.8, 0.6]),
+    ];
+    collect(schema, animals)
+}
+
+fn both() -> Search {
+    Search::new().text("cat").vector_in("looks", [1.0, 0.0])
+}
+
+#[test]
+fn a_weight_of_zero_leaves_the_other_sides_own_order() {
+    for fusion in [Fusion::ReciprocalRank, Fusion::Weighted] {
+        let only = |off: Side| ids(&zoo(), both().fusion(fusion).weight(off, 0.0)).concat();
+        assert_eq!([only(Side::Space("looks".into())), only(Side::Text)], ["abc", "cdba"]);
+    }
+    assert!(zoo().search(&both().weight(Side::Text, -1.0)).is_err());
+}
+
+#[test]
+fn hits_show_each_sides_score_and_the_weighted_sum_scales_them() {
+    let hits = zoo().search(&both().fusion(Fusion::Weighted).weight(Side::Text, 2.0)).unwrap();
+    let hit = |id: &str| hits.iter().find(|hit| hit.id == id).unwrap();
+    assert_eq!([hit("a").score, hit("c").score, hit("d").score], [2.0, 1.0, 0.8]);
+    let sides: Vec<_> = hit("c").sides.iter().map(|it| (it.side.to_string(), it.rank)).collect();
+    assert_eq!(sides, [("text".into(), 3), ("vector:looks".into(), 1)]);
+    assert_eq!(hit("a").sides[0].score, zoo().search(&Search::new().text("cat")).unwrap()[0].score);
+}
+
+#[test]
+fn either_side_can_score_the_others_candidates() {
+    assert_eq!(ids(&zoo(), both().fusion(Fusion::TextThenVectors)).concat(), "cba");
+    assert_eq!(ids(&zoo(), both().fusion(Fusion::VectorsThenText)).concat(), "abcd");
+}
+
+#[test]
+fn a_query_can_span_spaces_that_not_all_documents_are_in() {
+    let zoo = zoo();
+    assert_eq!(zoo.schema().model_of("sound"), Some("ear 1"));
+    assert_eq!(ids(&zoo, Search::new().vector_in("sound", [0.0])).concat(), "ba");
+    assert_eq!(
+        ids(&zoo, Search::new().vector_in("sound", [0.0]).vector_in("looks", [1.0, 0.0])).concat(),
+        "bacd"
+    );
+    let near =
+        find!((animal: Value), zoo.similar_to(&[1.0, 0.0], Some("looks"), animal, 0.7).unwrap());
+    assert_eq!(near.count(), 2);
+}
+
+#[test]
+fn unlike_steers_away() {
+    let near_b = Search::new().vector_in("looks", [0.6, 0.8]);
+    assert_eq!(ids(&zoo(), near_b.clone()).concat(), "bdac");
+    assert_eq!(ids(&zoo(), near_b.unlike("c")).concat(), "bad");
+}
+
+#[test]
+fn a_preference_takes_shrinking_steps_with_momentum() {
+    let mut taste = Preference::new([0.0], Metric::L2).unwrap().dynamics(0.5, 0.5, 0.25).unwrap();
+    taste.toward(&[8.0]).unwrap();
+    assert_eq!(taste.vector(), [4.0]);
+    taste.away(&[12.0]).unwrap();
+    assert_eq!(taste.vector(), [4.0 + 0.25 * 4.0 - 0.25 * 8.0]);
+    assert!(taste.toward(&[1.0, 2.0]).is_err());
+}
