@@ -16,7 +16,7 @@ pub enum Method {
     FilteredWalk,
     /// Vectors: a walk that steps over the documents that do not pass the filter.
     TwoHopWalk,
-    /// Vectors: an exact scan of all that pass the filter.
+    /// Vectors: a scan of all that pass the filter.
     Scan,
 }
 
@@ -47,7 +47,7 @@ impl fmt::Display for Step {
             Method::TwoHopWalk => {
                 write!(f, "two-hop walk with a beam of {beam}, {candidates} codes measured")
             }
-            Method::Scan => write!(f, "exact scan of {candidates} codes"),
+            Method::Scan => write!(f, "scan of {candidates} codes"),
         }?;
         write!(f, ", {scored} scored")
     }

@@ -1,9 +1,11 @@
 """faiss under a filter. Usage: filtered.py faiss DATA_FOLDER INDEX_PATH
 
-The selector, and the copy of the matches that the exact scan reads, are made outside the timing.
+Selectors are made outside the timing. A beam of 0 asks for an exact scan of the matches where they
+lie, and -1 for one of a copy that holds only them, made outside the timing too.
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import faiss
@@ -20,6 +22,11 @@ def main(data: Path, path: Path) -> None:
     def answer(k: int, beam: int, count: int, rows: list[int]) -> tuple[float, list[list[int]]]:
         matches = np.array(rows)
         if beam == 0:
+            listed = faiss.SearchParameters(sel=faiss.IDSelectorArray(matches))
+            scan = partial(faiss.downcast_index(graph.storage).search, k=k, params=listed)
+            seconds, found = timed(lambda: scan(queries[:count])[1])
+            return seconds, found.tolist()
+        if beam < 0:
             flat = faiss.IndexFlatIP(corpus.shape[1])
             flat.add(corpus[matches].astype(np.float32))
             seconds, found = timed(lambda: [flat.search(q[None], k)[1][0] for q in queries[:count]])

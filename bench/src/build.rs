@@ -81,14 +81,14 @@ impl Job {
             kind => {
                 let vectors = Vectors::open(&self.input)?;
                 let settings = HNSWSettings::new(vectors.dimension());
-let schema = Schema::new().vectors(match kind {
-Kind::Fast => settings.codes(CodeKind::Fast),
-Kind::Rabitq1 => settings.codes(CodeKind::RaBitQ1),
-Kind::Rabitq2 => settings.codes(CodeKind::RaBitQ2),
-Kind::Rabitq4 => settings.codes(CodeKind::RaBitQ4),
-Kind::Ring => settings.encoding(GraphEncoding::Ring),
-_ => settings,
-});
+                let schema = Schema::new().vectors(match kind {
+                    Kind::Fast => settings.codes(CodeKind::Fast),
+                    Kind::Rabitq1 => settings.codes(CodeKind::RaBitQ1),
+                    Kind::Rabitq2 => settings.codes(CodeKind::RaBitQ2),
+                    Kind::Rabitq4 => settings.codes(CodeKind::RaBitQ4),
+                    Kind::Ring => settings.encoding(GraphEncoding::Ring),
+                    _ => settings,
+                });
                 let corpus =
                     Corpus::new(Vec::<PathBuf>::new()).vectors(Schema::DEFAULT_SPACE, vectors);
                 self.build_pile(corpus, schema)

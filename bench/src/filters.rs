@@ -29,11 +29,16 @@ const FILTERS: [&str; 9] = [
 
 /// The best rate of `pass` with the narrowest beam that reaches the recall, unless a beam that does not
 /// is already slower than `least`.
-fn rate_at_recall(truth: &Truth, least: f64, mut pass: impl FnMut(usize) -> Result<(f64, Vec<Vec<i64>>)>) -> Result<Option<f64>> {
+fn rate_at_recall(
+    truth: &Truth,
+    least: f64,
+    mut pass: impl FnMut(usize) -> Result<(f64, Vec<Vec<i64>>)>,
+) -> Result<Option<f64>> {
     for beam in BEAMS {
         let (seconds, rows) = pass(beam)?;
         if truth.recall(&rows, K)? >= RECALL {
-            let best = (0..ROUNDS).try_fold(seconds, |best, _| pass(beam).map(|(seconds, _)| best.min(seconds)))?;
+            let best = (0..2 * ROUNDS)
+                .try_fold(seconds, |best, _| pass(beam).map(|(seconds, _)| best.min(seconds)))?;
             return Ok(Some(QUERIES as f64 / best));
         } else if QUERIES as f64 / seconds < least / 2.0 {
             break;
@@ -51,24 +56,41 @@ pub fn run(folders: &Folders) -> Result<()> {
     }
     let collection = wordnet::main_of(&pile)?;
 
-    let columns = ["filter", "share", "default recall", "pilesearch", "faiss HNSW", "faiss scan", "ratio"];
+    let columns = [
+        "filter",
+        "share",
+        "default recall",
+        "pilesearch",
+        "faiss HNSW",
+        "faiss scan",
+        "ratio",
+        "faiss on a copy",
+    ];
     heading("Filters: queries a second at recall 0.95", &columns);
     for text in FILTERS {
         let search = Search::new().filter(text.parse()?);
         let truth = Truth::find(&data, &collection, &search, QUERIES)?;
         let matches = collection.search(&search.clone().k(usize::MAX))?;
-        let matches: Vec<i64> = matches.iter().map(|hit| hit.id.parse()).collect::<Result<_, _>>()?;
-        let ours = |effort| on_one_thread(|| {
-            let one = |query: &Vec<f32>| collection.search(&search.clone().vector(&query[..]).effort(effort));
-            let (seconds, hits) = timed(|| truth.queries.iter().map(one).collect::<Result<Vec<_>, _>>());
-            Ok((seconds, Truth::rows(hits?)?))
-        });
-        let mut theirs = |beam: usize| {
-            let pass = faiss.ask(json!({ "k": K, "beam": beam, "count": QUERIES, "rows": matches }))?;
+        let matches: Vec<i64> =
+            matches.iter().map(|hit| hit.id.parse()).collect::<Result<_, _>>()?;
+        let ours = |effort| {
+            on_one_thread(|| {
+                let one = |query: &Vec<f32>| {
+                    collection.search(&search.clone().vector(&query[..]).effort(effort))
+                };
+                let (seconds, hits) =
+                    timed(|| truth.queries.iter().map(one).collect::<Result<Vec<_>, _>>());
+                Ok((seconds, Truth::rows(hits?)?))
+            })
+        };
+        let mut theirs = |beam: i64| {
+            let pass =
+                faiss.ask(json!({ "k": K, "beam": beam, "count": QUERIES, "rows": matches }))?;
             Ok((pass.seconds, pass.rows))
         };
-        let scan = QUERIES as f64 / theirs(0)?.0.min(theirs(0)?.0);
-        let graph = rate_at_recall(&truth, scan, theirs)?;
+        let mut best = |beam| anyhow::Ok(QUERIES as f64 / theirs(beam)?.0.min(theirs(beam)?.0));
+        let (scan, copy) = (best(0)?, best(-1)?);
+        let graph = rate_at_recall(&truth, scan, |beam| theirs(beam as i64))?;
         let rate = rate_at_recall(&truth, 0.0, |beam| ours(Effort::Beam(beam)))?.unwrap_or(0.0);
         row([
             format!("`{text}`"),
@@ -78,6 +100,7 @@ pub fn run(folders: &Folders) -> Result<()> {
             graph.map_or("slower".into(), |rate| format!("{rate:.0}")),
             format!("{scan:.0}"),
             format!("{:.1}x", rate / scan.max(graph.unwrap_or(0.0))),
+            format!("{copy:.0}"),
         ]);
     }
     Ok(())

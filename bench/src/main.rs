@@ -68,8 +68,8 @@ fn main() -> anyhow::Result<()> {
         Some(Suite::Build(job)) => job.run_here(),
         None => {
             open::run(&folders)?;
-filters::run(&folders)?;
-updates::run(&folders)?;
+            filters::run(&folders)?;
+            updates::run(&folders)?;
             text::run(&folders, &text::Options::parse_from([""]))?;
             vectors::run(&folders, &vectors::Options::parse_from([""]))
         }

@@ -32,8 +32,11 @@ pub fn megabytes(bytes: u64) -> String {
 }
 
 /// Runs `work` on a pool of one thread, so that a scan cannot use more than a peer does.
-pub fn on_one_thread<R: Send>(work: impl FnOnce() -> anyhow::Result<R> + Send) -> anyhow::Result<R> {
-    static POOL: std::sync::LazyLock<rayon::ThreadPool> =
-        std::sync::LazyLock::new(|| rayon::ThreadPoolBuilder::new().num_threads(1).build().expect("a thread can be started"));
+pub fn on_one_thread<R: Send>(
+    work: impl FnOnce() -> anyhow::Result<R> + Send,
+) -> anyhow::Result<R> {
+    static POOL: std::sync::LazyLock<rayon::ThreadPool> = std::sync::LazyLock::new(|| {
+        rayon::ThreadPoolBuilder::new().num_threads(1).build().expect("a thread can be started")
+    });
     POOL.install(work)
 }

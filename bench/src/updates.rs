@@ -29,11 +29,15 @@ fn two_syncs(folder: &Path) -> Result<f64> {
 }
 
 /// The best microseconds for a search of each of `collections`, which take turns.
-fn search_times<const N: usize>(collections: [&Collection; N], searches: &[Search]) -> Result<[f64; N]> {
+fn search_times<const N: usize>(
+    collections: [&Collection; N],
+    searches: &[Search],
+) -> Result<[f64; N]> {
     on_one_thread(|| {
         let mut best = [f64::INFINITY; N];
         for (i, collection) in collections.iter().enumerate().cycle().take(N * ROUNDS) {
-            let (seconds, result) = timed(|| searches.iter().try_for_each(|it| collection.search(it).map(drop)));
+            let (seconds, result) =
+                timed(|| searches.iter().try_for_each(|it| collection.search(it).map(drop)));
             best[i] = result.map(|()| best[i].min(seconds * 1e6 / searches.len() as f64))?;
         }
         Ok(best)
@@ -45,10 +49,15 @@ pub fn run(folders: &Folders) -> Result<()> {
     fs::create_dir_all(&work)?;
     let documents = wordnet::documents(&data)?;
     let vectors = Vectors::open(data.join("queries.npy"))?;
-    let by_vector: Vec<_> = (0..).map_while(|row| Some(Search::new().vector(vectors.get(row)?.to_f32()))).collect();
-    let by_text: Vec<_> = read_queries(data.join("queries.jsonl"))?.into_iter().map(|it| Search::new().text(it.text)).collect();
+    let by_vector: Vec<_> =
+        (0..).map_while(|row| Some(Search::new().vector(vectors.get(row)?.to_f32()))).collect();
+    let by_text: Vec<_> = read_queries(data.join("queries.jsonl"))?
+        .into_iter()
+        .map(|it| Search::new().text(it.text))
+        .collect();
 
-    let (mut whole, mut batched) = (new_pile(&work.join("whole"))?, new_pile(&work.join("batched"))?);
+    let (mut whole, mut batched) =
+        (new_pile(&work.join("whole"))?, new_pile(&work.join("batched"))?);
     let (build, built) = timed(|| commit(&mut whole, wordnet::builder()?, &documents));
     let (load, loaded) = timed(|| {
         commit(&mut batched, wordnet::builder()?, &[])?;
@@ -59,15 +68,30 @@ pub fn run(folders: &Folders) -> Result<()> {
     });
     built.and(loaded)?;
     heading("Updates: WordNet in batches of 1,000", &["", "one build", "in batches", "ratio"]);
-    let compare = |what: &str, [one, many]: [f64; 2]| row([what.into(), format!("{one:.1}"), format!("{many:.1}"), format!("{:.1}x", many / one)]);
+    let compare = |what: &str, [one, many]: [f64; 2]| {
+        row([what.into(), format!("{one:.1}"), format!("{many:.1}"), format!("{:.1}x", many / one)])
+    };
     compare("load, s", [build, load]);
     for (what, searches) in [("text search, µs", &by_text), ("vector search, µs", &by_vector)] {
         compare(what, search_times([&main_of(&whole)?, &main_of(&batched)?], searches)?);
     }
 
     let syncs = two_syncs(&work)?;
-    let columns = ["documents before", "commits", "p50, ms", "mean, ms", "p99, ms", "file grew, MB", "open, µs", "text, µs", "vector, µs"];
-    heading(&format!("Updates: adding one document, less {:.2} ms for two syncs", syncs * 1e3), &columns);
+    let columns = [
+        "documents before",
+        "commits",
+        "p50, ms",
+        "mean, ms",
+        "p99, ms",
+        "file grew, MB",
+        "open, µs",
+        "text, µs",
+        "vector, µs",
+    ];
+    heading(
+        &format!("Updates: adding one document, less {:.2} ms for two syncs", syncs * 1e3),
+        &columns,
+    );
     let mut empty = new_pile(&work.join("single"))?;
     commit(&mut empty, wordnet::builder()?, &[])?;
     for (pile, name, stretches) in [(&mut empty, "single", 3), (&mut whole, "whole", 1)] {
@@ -80,13 +104,23 @@ pub fn run(folders: &Folders) -> Result<()> {
                 let (seconds, result) = timed(|| commit(pile, main_of(pile)?.edit(), &[document]));
                 times.push(result.map(|_| (seconds - syncs) * 1e3)?);
             }
-            let open = || timed(|| Collection::named(&Snapshot::open(work.join(name))?, "main")).0 * 1e6;
-            let [[text], [vector]] = [search_times([&main_of(pile)?], &by_text)?, search_times([&main_of(pile)?], &by_vector)?];
+            let open =
+                || timed(|| Collection::named(&Snapshot::open(work.join(name))?, "main")).0 * 1e6;
+            let [[text], [vector]] = [
+                search_times([&main_of(pile)?], &by_text)?,
+                search_times([&main_of(pile)?], &by_vector)?,
+            ];
             let mean = times.iter().sum::<f64>() / times.len() as f64;
-            let costs = [quantile(&mut times, 0.5), mean, quantile(&mut times, 0.99)].map(|ms| format!("{ms:.2}"));
+            let costs = [quantile(&mut times, 0.5), mean, quantile(&mut times, 0.99)]
+                .map(|ms| format!("{ms:.2}"));
             let reads = [open().min(open()), text, vector].map(|time| format!("{time:.0}"));
-            let counts = [before.to_string(), format!("{} to {}", stretch * 1_000, (stretch + 1) * 1_000)];
-            row(counts.into_iter().chain(costs).chain([megabytes((pile.snapshot().bytes().len() - size) as u64)]).chain(reads));
+            let counts =
+                [before.to_string(), format!("{} to {}", stretch * 1_000, (stretch + 1) * 1_000)];
+            row(counts
+                .into_iter()
+                .chain(costs)
+                .chain([megabytes((pile.snapshot().bytes().len() - size) as u64)])
+                .chain(reads));
         }
     }
     Ok(fs::remove_dir_all(work)?)

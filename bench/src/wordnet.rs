@@ -17,12 +17,17 @@ pub fn documents(data: &Path) -> Result<Vec<Document>> {
 }
 
 pub fn builder() -> Result<CollectionBuilder> {
-    let schema = Schema::new().text("title").text("text").tag("pos").tag("category").number("links");
+    let schema =
+        Schema::new().text("title").text("text").tag("pos").tag("category").number("links");
     Ok(CollectionBuilder::new(schema.vectors(HNSWSettings::new(384)))?)
 }
 
 /// Inserts `documents`, builds, and commits under the name "main".
-pub fn commit(pile: &mut Pile, mut builder: CollectionBuilder, documents: &[Document]) -> Result<Handle<Manifest>> {
+pub fn commit(
+    pile: &mut Pile,
+    mut builder: CollectionBuilder,
+    documents: &[Document],
+) -> Result<Handle<Manifest>> {
     documents.iter().try_for_each(|document| builder.insert(document.clone()))?;
     let handle = builder.build(pile)?;
     pile.set("main", handle)?;

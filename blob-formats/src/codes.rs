@@ -70,6 +70,8 @@ pub struct Plane {
     pub factors: View<[Factors]>,
     /// One for each node.
     pub accuracies: View<[Accuracy]>,
+    /// The greatest error and the greatest length among them.
+    pub worst: Accuracy,
     /// [`Header::blocks`] for each node.
     pub blocks: View<[Block]>,
 }
@@ -95,6 +97,13 @@ impl Codes {
         blob.add(b"CNTR", centre.iter().copied().map(F32::new).collect::<Vec<_>>());
         for (factors, accuracies, blocks) in planes {
             blob.add(b"FACT", factors);
+            let most = |of: fn(&Accuracy) -> F32| {
+                accuracies.iter().map(|it| of(it).get()).fold(0.0, f32::max).into()
+            };
+            blob.add_copy(
+                b"WRST",
+                &Accuracy { error: most(|it| it.error), length: most(|it| it.length) },
+            );
             blob.add(b"ACCU", accuracies);
             blob.add(b"CODE", blocks);
         }
@@ -112,6 +121,7 @@ impl Codes {
             Ok(Plane {
                 factors: sections.rows(b"FACT", number, Some(nodes))?,
                 accuracies: sections.rows(b"ACCU", number, Some(nodes))?,
+                worst: sections.rows(b"WRST", number, Some(1))?[0],
                 blocks: sections.rows(b"CODE", number, Some(nodes * header.blocks() as u64))?,
             })
         };

@@ -144,8 +144,9 @@ fn scod() {
     let encoded = Codes::encode(&header, &[0.25, -1.0], vec![plane(1), plane(2)]);
     let view = Codes::open(golden("v1.scod", encoded)).unwrap();
     assert_eq!((view.header(), view.centre()[1].get()), (&header, -1.0));
-    let Plane { factors, accuracies, blocks } = &view.planes()[1];
+    let Plane { factors, accuracies, blocks, worst } = &view.planes()[1];
     assert_eq!((factors.to_vec(), accuracies.to_vec(), blocks.to_vec()), plane(2));
+    assert_eq!(*worst, accuracies[0]);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use pilesearch_formats::sh25::Csr;
 
 use super::base::{BaseLayer, with_layer};
 use super::beam::{Graph, Near};
-use super::search::Search;
+use super::search::{Search, UNLIKELY, certainty_of};
 use super::searcher::SCANNED_PER_PLACE;
 use super::{Effort, Ranking, Searcher};
 use crate::{Method, Result, Step};
@@ -133,7 +133,9 @@ impl Searcher {
                     let is_sure = admitted.get(k - 1).is_some_and(|last| {
                         found.partition_point(|near| near < last) <= (width / 2).max(2 * k)
                     });
-                    is_sure.then(|| search.rank(&admitted, k, ruler, ranking)).transpose()
+                    is_sure
+                        .then(|| search.rank(&admitted, k, (ruler, UNLIKELY), ranking))
+                        .transpose()
                 })?;
                 steps.push(search.step(Method::FilteredWalk, width));
                 if is_done.is_some() {
@@ -156,7 +158,7 @@ impl Searcher {
             }
         }
         let list = &filter.set().list;
-        search.scan(list.len(), |i| list[i], ranking)?;
+        search.scan((list.len(), |i| list[i]), k, certainty_of(effort), ranking)?;
         steps.push(search.step(Method::Scan, 0));
         Ok(steps)
     }
@@ -181,7 +183,7 @@ impl Search<'_> {
             }
             let (found, ruler) = walk.focus(&graph, ruler, &entries, beam, k.max(10) - 1);
             let is_full = found.len() == beam;
-            is_full.then(|| self.rank(found, k, ruler, ranking)).transpose()?;
+            is_full.then(|| self.rank(found, k, (ruler, UNLIKELY), ranking)).transpose()?;
             Ok(is_full)
         }))
     }

@@ -43,25 +43,32 @@ impl Metric {
 }
 
 /// Scores vectors against one query.
-pub(crate) struct Scorer<'a> {
+pub(crate) struct Scorer {
     metric: Metric,
-    query: &'a [f32],
+    query: Vec<f64>,
     squared_length: f64,
 }
 
-impl<'a> Scorer<'a> {
-    pub fn new(metric: Metric, query: &'a [f32], dimension: usize) -> Result<Self> {
+impl Scorer {
+    pub fn new(metric: Metric, query: &[f32], dimension: usize) -> Result<Self> {
         metric.check(query, dimension)?;
-        Ok(Self { metric, query, squared_length: dot(query, query) })
+        Ok(Self {
+            metric,
+            query: query.iter().map(|&x| x.into()).collect(),
+            squared_length: dot(query, query),
+        })
     }
 
     /// The same with the query and `vector` swapped.
     pub fn score(&self, vector: &[f32]) -> f32 {
-        let (query, squared_length) = (self.query, self.squared_length);
         let score = match self.metric {
-            Metric::Cosine => dot(query, vector) / (squared_length * dot(vector, vector)).sqrt(),
-            Metric::L2 => -sum_over(query, vector, |a, b| (a - b) * (a - b)).sqrt(),
-            Metric::Dot => dot(query, vector),
+            Metric::Cosine => {
+                let [product, squared_length] =
+                    sums_over(&self.query, vector, |a, b| [a * b, b * b]);
+                product / (self.squared_length * squared_length).sqrt()
+            }
+            Metric::L2 => -sums_over(&self.query, vector, |a, b| [(a - b) * (a - b)])[0].sqrt(),
+            Metric::Dot => sums_over(&self.query, vector, |a, b| [a * b])[0],
         };
         // Adding zero turns -0 into 0, so that the two tie.
         (score as f32).clamp(f32::MIN, f32::MAX) + 0.0
@@ -69,28 +76,37 @@ impl<'a> Scorer<'a> {
 }
 
 pub(super) fn dot(a: &[f32], b: &[f32]) -> f64 {
-    sum_over(a, b, |a, b| a * b)
+    sums_over(a, b, |a, b| [a * b])[0]
 }
 
-/// Sums `term` over pairs of elements, in independent lanes that fill vector registers.
+/// Sums each of `terms` over pairs of elements, in independent lanes that fill vector registers.
 #[inline(always)]
-fn sum_over(a: &[f32], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
+fn sums_over<const N: usize>(
+    a: &[impl Copy + Into<f64>],
+    b: &[f32],
+    terms: impl Fn(f64, f64) -> [f64; N],
+) -> [f64; N] {
     const LANES: usize = 16;
     let ((a_rows, a_rest), (b_rows, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = simd::vectorised(
+    let lanes = simd::vectorised(
         #[inline(always)]
         || {
-            let mut sums = [0.0; LANES];
+            let mut lanes = [[0.0; LANES]; N];
             for (a, b) in a_rows.iter().zip(b_rows) {
-                for lane in 0..LANES {
-                    sums[lane] += term(a[lane].into(), b[lane].into());
+                for (i, sums) in lanes.iter_mut().enumerate() {
+                    for lane in 0..LANES {
+                        sums[lane] += terms(a[lane].into(), b[lane].into())[i];
+                    }
                 }
             }
-            sums
+            lanes
         },
     );
-    for half in [8, 4, 2, 1] {
-        (0..half).for_each(|lane| sums[lane] += sums[lane + half]);
-    }
-    a_rest.iter().zip(b_rest).fold(sums[0], |sum, (&a, &b)| sum + term(a.into(), b.into()))
+    std::array::from_fn(|i| {
+        let mut sums = lanes[i];
+        for half in [8, 4, 2, 1] {
+            (0..half).for_each(|lane| sums[lane] += sums[lane + half]);
+        }
+        a_rest.iter().zip(b_rest).fold(sums[0], |sum, (&a, &b)| sum + terms(a.into(), b.into())[i])
+    })
 }

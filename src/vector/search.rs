@@ -4,16 +4,22 @@ use std::cell::Cell;
 
 use rayon::prelude::*;
 
-use super::Searcher;
 use super::base::with_layer;
 use super::beam::{Near, Walk};
 use super::codes::{Certainty, Origin, Ruler, Scout};
 use super::metric::Scorer;
+use super::{Effort, Searcher};
 use crate::top_k::{Ordered, TopK};
 use crate::{Method, Result, Step, simd};
 
 /// After a walk, a candidate is scored unless its code puts it this far out of the ranking.
 pub(super) const UNLIKELY: Certainty = Certainty::Deviations(3.5);
+
+/// How sure a scan must be to pass a node over. Where no proof is asked for, six deviations miss a
+/// borderline node once in a billion, and are three times tighter for 384 dimensions.
+pub(super) fn certainty_of(effort: Effort) -> Certainty {
+    if effort == Effort::Exact { Certainty::Always } else { Certainty::Deviations(6.0) }
+}
 
 /// A scan gives a thread this many nodes at a time.
 const STRETCH: usize = 2048;
@@ -42,7 +48,7 @@ impl Ranking for TopK<Ordered> {
 /// One query.
 pub(super) struct Search<'a> {
     searcher: &'a Searcher,
-    scorer: Scorer<'a>,
+    scorer: Scorer,
     origin: Origin,
     /// The codes measured and the embeddings scored since the last step.
     work: Cell<(usize, usize)>,
@@ -108,33 +114,39 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// Measures the code of each of `count` nodes, and scores those that the codes cannot rule out.
+    /// Measures the code of each of `count` nodes, and scores those that the codes cannot rule out,
+    /// for a ranking of `k`.
     ///
     /// It goes in rounds that grow fourfold. The threads of a round share the floor that the rounds
     /// before have reached.
     pub fn scan(
         &self,
-        count: usize,
-        node: impl Fn(usize) -> u32 + Sync,
+        (count, node): (usize, impl Fn(usize) -> u32 + Sync),
+        k: usize,
+        certainty: Certainty,
         ranking: &mut impl Ranking,
     ) -> Result<()> {
         let ruler = self.ruler();
         self.count_measured(count);
         let mut start = 0;
         while start < count {
-            let end = count.min(4 * start + 256);
+            let end = count.min(4 * start + 4 * STRETCH);
             let reach = self.searcher.frame.reach(ranking.floor());
             let stretch = |first: usize| {
                 let nodes: Vec<u32> = (first..end.min(first + STRETCH)).map(&node).collect();
-                ruler.within(&nodes, reach, Certainty::Always)
+                ruler.within(&nodes, reach, certainty)
             };
-            let found: Vec<Near> = if end - start > 4 * STRETCH && rayon::current_num_threads() > 1
-            {
-                (start..end).into_par_iter().step_by(STRETCH).flat_map_iter(stretch).collect()
-            } else {
-                (start..end).step_by(STRETCH).flat_map(stretch).collect()
-            };
-            self.sift(&found, ruler, Certainty::Always, ranking)?;
+            let stretches: Vec<Vec<Near>> =
+                if end - start > 4 * STRETCH && rayon::current_num_threads() > 1 {
+                    (start..end).into_par_iter().step_by(STRETCH).map(stretch).collect()
+                } else {
+                    (start..end).step_by(STRETCH).map(stretch).collect()
+                };
+            let mut found = stretches.concat();
+            if k < found.len() {
+                found.select_nth_unstable(k);
+            }
+            self.rank(&found, k, (ruler, certainty), ranking)?;
             start = end;
         }
         Ok(())
@@ -149,8 +161,13 @@ impl<'a> Search<'a> {
         ranking: &mut impl Ranking,
     ) -> Result<()> {
         let reach = |ranking: &dyn Ranking| self.searcher.frame.reach(ranking.floor());
-        let mut doubtful: Vec<Near> =
-            found.iter().copied().filter(ruler.may_reach(reach(ranking), certainty)).collect();
+        let (may_reach, mut doubtful) =
+            (ruler.may_reach(reach(ranking), certainty), Vec::with_capacity(64));
+        for near in found {
+            if may_reach(near) {
+                doubtful.push(*near);
+            }
+        }
         // Nearest first, which raises the floor for the rest.
         let finer = ruler.finer();
         match finer {
@@ -166,18 +183,18 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Scores the first `k` of a walk's result, and then those of the rest that may still enter.
+    /// Scores the first `k` of `found`, which are its nearest, and then those of the rest that may still enter.
     pub fn rank(
         &self,
         found: &[Near],
         k: usize,
-        ruler: Ruler<'_>,
+        (ruler, certainty): (Ruler<'_>, Certainty),
         ranking: &mut impl Ranking,
     ) -> Result<()> {
         // With a floor from another segment, even the first may be out.
         let sure = if ranking.floor() == f32::NEG_INFINITY { k.min(found.len()) } else { 0 };
         self.score_all(&found[..sure], ranking)?;
-        self.sift(&found[sure..], ruler, UNLIKELY, ranking)
+        self.sift(&found[sure..], ruler, certainty, ranking)
     }
 
     fn score_all(&self, found: &[Near], ranking: &mut impl Ranking) -> Result<()> {

@@ -9,7 +9,7 @@ use pilesearch_formats::sh25::{self, Sh25};
 
 use super::base::BaseLayer;
 use super::codes::Frame;
-use super::search::{Search, UNLIKELY};
+use super::search::{Search, UNLIKELY, certainty_of};
 use super::{AnyEmbedding, CodeKind, Effort, GraphEncoding, HNSWSettings, Metric, Ranking};
 use crate::lazy::opened;
 use crate::simd;
@@ -145,10 +145,13 @@ impl Searcher {
     ) -> Result<Step> {
         let search = Search::new(self, query)?;
         let Some(beam) = self.beam(effort, k).filter(|_| k > 0) else {
-            search.scan(if k > 0 { self.nodes() } else { 0 }, |i| i as u32, ranking)?;
+            let count = if k > 0 { self.nodes() } else { 0 };
+            search.scan((count, |i| i as u32), k, certainty_of(effort), ranking)?;
             return Ok(search.step(Method::Scan, 0));
         };
-        search.walk((beam, k), true, |found, ruler| search.rank(found, k, ruler, ranking))?;
+        search.walk((beam, k), true, |found, ruler| {
+            search.rank(found, k, (ruler, UNLIKELY), ranking)
+        })?;
         Ok(search.step(Method::Walk, beam))
     }
 
@@ -168,7 +171,7 @@ impl Searcher {
             }
             beam = self.unless_scan_is_faster(2 * width);
         }
-        search.scan(self.nodes(), |i| i as u32, ranking)
+        search.scan((self.nodes(), |i| i as u32), 0, certainty_of(effort), ranking)
     }
 
     /// About how many embeddings could be scored for the cost of [`within`](Self::within). The
@@ -200,7 +203,7 @@ impl Searcher {
     pub fn effort_for_share(&self, effort: Effort, k: usize, share: f32) -> Effort {
         let beam = (self.settings.default_beam(k) as f32 * share.sqrt().max(0.5)) as usize;
         if effort == Effort::Auto {
-            self.unless_scan_is_faster(beam).map_or(Effort::Exact, Effort::Beam)
+            self.unless_scan_is_faster(beam).map_or(effort, Effort::Beam)
         } else {
             effort
         }

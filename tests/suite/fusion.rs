@@ -67,7 +67,7 @@ fn a_query_can_span_spaces_that_not_all_documents_are_in() {
 fn unlike_steers_away() {
     let near_b = Search::new().vector_in("looks", [0.6, 0.8]);
     assert_eq!(ids(&zoo(), near_b.clone()).concat(), "bdac");
-    assert_eq!(ids(&zoo(), near_b.unlike("c")).concat(), "bad");
+    assert_eq!(ids(&zoo(), near_b.unlike("c")).concat(), "abd");
 }
 
 #[test]

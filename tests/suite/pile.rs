@@ -83,8 +83,10 @@ fn there_is_one_writer_at_a_time() {
     assert!(matches!(Pile::open(&path), Err(Error::Locked { .. })));
     assert!(Snapshot::open(&path).is_ok());
     let second = std::thread::spawn(move || Pile::open_waiting(&path).is_ok());
+    let outlives_the_writer = first.snapshot();
     drop(first);
     assert!(second.join().unwrap());
+    drop(outlives_the_writer);
 }
 
 #[test]

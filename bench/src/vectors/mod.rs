@@ -6,8 +6,8 @@ use std::fs;
 
 use anyhow::Result;
 use clap::Parser;
-use pilesearch::prelude::*;
 use pilesearch::Role;
+use pilesearch::prelude::*;
 use serde::Serialize;
 use serde_json::json;
 
@@ -54,7 +54,9 @@ impl Engine {
                 let search = |query: &Vec<f32>| {
                     collection.search(&Search::new().vector(&query[..]).k(k).effort(effort))
                 };
-                let (seconds, hits) = on_one_thread(|| Ok(timed(|| queries.iter().map(search).collect::<Result<_, _>>())))?;
+                let (seconds, hits) = on_one_thread(|| {
+                    Ok(timed(|| queries.iter().map(search).collect::<Result<_, _>>()))
+                })?;
                 Ok(Pass { seconds, rows: Truth::rows(hits?)? })
             }
             (Self::Peer(peer), effort) => {
@@ -118,7 +120,11 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
     let mut curves = Vec::new();
     let mut ours = Vec::new();
     for (i, &kind) in [Kind::Vectors].iter().chain(&options.variants).enumerate() {
-        let name = if i == 0 { "pilesearch".into() } else { format!("pilesearch-{kind:?}").to_lowercase() };
+        let name = if i == 0 {
+            "pilesearch".into()
+        } else {
+            format!("pilesearch-{kind:?}").to_lowercase()
+        };
         let job = Job { kind, input: data.join("corpus.npy"), index: work.join(&name) };
         row(job.run()?.cells(&name));
         ours.push(Collection::named(&Snapshot::open(&job.index)?, "main")?);
@@ -156,24 +162,43 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
         row([curve.name.clone()].into_iter().chain(cells));
     }
 
-    heading(&format!("Vectors, {set}: the default beam"), &["engine", "recall@10", "recall@100", "graph, MB", "codes, MB"]);
+    heading(
+        &format!("Vectors, {set}: the default beam"),
+        &["engine", "recall@10", "recall@100", "graph, MB", "codes, MB"],
+    );
     for (curve, collection) in curves.iter_mut().zip(&ours) {
         let mut recall = |k| -> Result<String> {
-            let pass = curve.engine.pass(&truth.queries[..if k > K { 300 } else { truth.queries.len() }], k, Effort::Auto)?;
+            let pass = curve.engine.pass(
+                &truth.queries[..if k > K { 300 } else { truth.queries.len() }],
+                k,
+                Effort::Auto,
+            )?;
             Ok(format!("{:.3}", truth.recall(&pass.rows, k)?))
         };
         let (recalls, bytes) = ([recall(K)?, recall(100)?], collection.summary()?.bytes);
-        row([curve.name.clone()].into_iter().chain(recalls).chain([Role::Graph, Role::Codes].map(|role| megabytes(bytes[&role]))));
+        row([curve.name.clone()]
+            .into_iter()
+            .chain(recalls)
+            .chain([Role::Graph, Role::Codes].map(|role| megabytes(bytes[&role]))));
     }
 
-    let (flat, _) = Peer::start(folders, "vectors.py", "faiss-flat", &data, &work.join("faiss-flat"))?;
+    let (flat, _) =
+        Peer::start(folders, "vectors.py", "faiss-flat", &data, &work.join("faiss-flat"))?;
     let mut engines = [Engine::Ours(ours[0].clone()), Engine::Peer(flat)];
     let mut rates = [0f64; 2];
     for i in (0..2).cycle().take(2 * ROUNDS) {
         let pass = engines[i].pass(&truth.queries[..EXACT_QUERIES], K, Effort::Exact)?;
-        anyhow::ensure!(i == 0 || truth.recall(&pass.rows, K)? > 0.97, "faiss disagrees with our exact search");
+        anyhow::ensure!(
+            i == 0 || truth.recall(&pass.rows, K)? > 0.97,
+            "faiss disagrees with our exact search"
+        );
         rates[i] = rates[i].max(EXACT_QUERIES as f64 / pass.seconds);
     }
-    println!("\nExact search, queries a second: pilesearch {:.1}, faiss flat {:.1} ({:.1}x).", rates[0], rates[1], rates[0] / rates[1]);
+    println!(
+        "\nExact search, queries a second: pilesearch {:.1}, faiss flat {:.1} ({:.1}x).",
+        rates[0],
+        rates[1],
+        rates[0] / rates[1]
+    );
     Ok(())
 }

@@ -37,9 +37,17 @@ impl Truth {
     /// The truth for all queries and no filter, which is kept in `cache`.
     pub fn cached(data: &Path, collection: &Collection, cache: &Path) -> Result<Self> {
         if !cache.exists() {
-            fs::write(cache, serde_json::to_vec(&Self::find(data, collection, &Search::new(), usize::MAX)?.scores)?)?;
+            fs::write(
+                cache,
+                serde_json::to_vec(
+                    &Self::find(data, collection, &Search::new(), usize::MAX)?.scores,
+                )?,
+            )?;
         }
-        Ok(Self { scores: serde_json::from_slice(&fs::read(cache)?)?, ..Self::open(data, usize::MAX)? })
+        Ok(Self {
+            scores: serde_json::from_slice(&fs::read(cache)?)?,
+            ..Self::open(data, usize::MAX)?
+        })
     }
 
     fn open(data: &Path, count: usize) -> Result<Self> {
@@ -67,6 +75,8 @@ impl Truth {
 }
 
 fn cosine(a: &[f32], b: &[f32]) -> f64 {
-    let dot = |a: &[f32], b: &[f32]| -> f64 { a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum() };
+    let dot = |a: &[f32], b: &[f32]| -> f64 {
+        a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()
+    };
     dot(a, b) / (dot(a, a) * dot(b, b)).sqrt()
 }

@@ -22,7 +22,9 @@ pub(super) trait Medium {
 }
 
 /// What a writer needs as well.
-pub(super) trait Disk: Medium + Send + Sync {
+pub(super) trait Disk: Send + Sync {
+    fn medium(&self) -> &dyn Medium;
+
     fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()>;
 
     fn truncate(&mut self, length: u64) -> io::Result<()>;
@@ -49,18 +51,32 @@ impl Medium for File {
     }
 }
 
-impl Disk for File {
+/// A file whose lock this process holds.
+pub(super) struct LockedFile(pub File);
+
+/// Closing would not do: a mapping that a snapshot still has keeps the file open, and locked.
+impl Drop for LockedFile {
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
+impl Disk for LockedFile {
+    fn medium(&self) -> &dyn Medium {
+        &self.0
+    }
+
     fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.seek(SeekFrom::Start(offset))?;
-        self.write_all(bytes)
+        self.0.seek(SeekFrom::Start(offset))?;
+        self.0.write_all(bytes)
     }
 
     fn truncate(&mut self, length: u64) -> io::Result<()> {
-        self.set_len(length)
+        self.0.set_len(length)
     }
 
     fn sync(&mut self) -> io::Result<()> {
-        self.sync_data()
+        self.0.sync_data()
     }
 }
 
@@ -93,12 +109,12 @@ pub(super) fn failed(action: &'static str, path: &Path) -> impl FnOnce(io::Error
 }
 
 /// Opens or creates the file, and takes the lock that the system drops when the process ends.
-pub(super) fn open_locked(path: &Path, wait: bool) -> Result<File> {
+pub(super) fn open_locked(path: &Path, wait: bool) -> Result<LockedFile> {
     loop {
         let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
         let file = file.map_err(failed("write to", path))?;
         match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
-            Ok(()) if is_at(&file, path) => return Ok(file),
+            Ok(()) if is_at(&file, path) => return Ok(LockedFile(file)),
             // A squash put another file in its place meanwhile.
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => return Err(Error::Locked { path: path.into() }),

@@ -42,8 +42,10 @@ impl Pile {
         // What an interrupted squash left is replaced. Any other file there is refused.
         drop(Self::open(draft)?);
         let file = disk::open_locked(draft, false)?;
-        let emptied =
-            file.set_len(0).and_then(|()| file.set_permissions(target.metadata()?.permissions()));
+        let emptied = file
+            .0
+            .set_len(0)
+            .and_then(|()| file.0.set_permissions(target.metadata()?.permissions()));
         emptied.map_err(failed("write to", draft))?;
         Self::on_disk(Box::new(file), name)
     }

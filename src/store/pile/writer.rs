@@ -63,11 +63,11 @@ impl Pile {
     }
 
     pub(super) fn on_disk(mut disk: Box<dyn Disk>, path: &Path) -> Result<Self> {
-        if disk.length().map_err(failed("read", path))? == 0 {
+        if disk.medium().length().map_err(failed("read", path))? == 0 {
             let created = disk.write(0, &pile::file_header()).and_then(|()| disk.sync());
             created.map_err(failed("write to", path))?;
         }
-        let snapshot = Snapshot::load(&*disk, path)?;
+        let snapshot = Snapshot::load(disk.medium(), path)?;
         let state = &snapshot.0;
         let committed = state.bytes.len() as u64;
         let appender = Appender::new(disk, state.commit_offset, committed, state.tail > 0);
@@ -126,7 +126,7 @@ impl Pile {
             }
             appender.commit(&Commit { time, runs, names }.encode())
         })?;
-        let after = Snapshot::load(&*self.appender.disk, &before.path);
+        let after = Snapshot::load(self.appender.disk.medium(), &before.path);
         self.snapshot = after.inspect_err(|_| self.has_failed = true)?;
         Ok(())
     }

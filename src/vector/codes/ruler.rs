@@ -1,6 +1,6 @@
 //! Estimates of distances, and bounds on their errors.
 
-use pilesearch_formats::codes::{Block, Codes, Factors, Plane};
+use pilesearch_formats::codes::{Accuracy, Block, Codes, Factors, Plane};
 
 use super::Origin;
 use crate::Metric;
@@ -121,6 +121,8 @@ impl<'a> Ruler<'a> {
     pub fn within(&self, nodes: &[u32], reach: f32, certainty: Certainty) -> Vec<Near> {
         const AHEAD: usize = 12;
         let (may_reach, mut found) = (self.may_reach(reach, certainty), Vec::new());
+        let keeps_all = reach == f32::INFINITY;
+        found.reserve(if keeps_all { nodes.len() } else { 0 });
         let mut coming = nodes.iter();
         coming.by_ref().take(AHEAD).for_each(|&node| self.prefetch(node));
         simd::vectorised(
@@ -132,11 +134,8 @@ impl<'a> Ruler<'a> {
                     |near| {
                         if let Some(&node) = coming.next() {
                             self.prefetch(node);
-                            simd::prefetch(
-                                self.planes[0].accuracies.as_ptr().wrapping_add(node as usize),
-                            );
                         }
-                        if may_reach(&near) {
+                        if keeps_all || may_reach(&near) {
                             found.push(near);
                         }
                     },
@@ -149,7 +148,7 @@ impl<'a> Ruler<'a> {
     /// For nodes that truly lie within `reach`, the function that says by how much the measured
     /// distance can be too large.
     #[inline(always)]
-    fn slack(&self, reach: f32, certainty: Certainty) -> impl Fn(u32) -> f32 {
+    fn slack(&self, reach: f32, certainty: Certainty) -> impl Fn(Accuracy) -> f32 + use<> {
         let share = match certainty {
             Certainty::Always => 1.001,
             Certainty::Deviations(z) => {
@@ -160,10 +159,8 @@ impl<'a> Ruler<'a> {
             (self.origin.accuracy.error.get(), self.origin.accuracy.length.get());
         // An error is perpendicular to its own point, so it meets only the way to the other point.
         let apart = if self.metric == Metric::Dot { f32::INFINITY } else { reach.max(0.0).sqrt() };
-        let accuracies = &*self.planes[0].accuracies;
         #[inline(always)]
-        move |node| {
-            let accuracy = accuracies[node as usize];
+        move |accuracy| {
             let (error, length) = (accuracy.error.get(), accuracy.length.get());
             let within = |length: f32| if length < apart { length } else { apart };
             let rounding = share * (own_error * within(length) + error * within(own_length));
@@ -176,10 +173,12 @@ impl<'a> Ruler<'a> {
     #[inline(always)]
     pub fn may_reach(&self, reach: f32, certainty: Certainty) -> impl Fn(&Near) -> bool {
         let slack = self.slack(reach, certainty);
+        // Most nodes are out by so much that their own accuracy need not be read.
+        let (widest, accuracies) = (slack(self.planes[0].worst), &*self.planes[0].accuracies);
         #[inline(always)]
         move |near| {
-            let is_out = near.distance() - slack(near.node()) > reach;
-            !is_out
+            let is_out = |slack: f32| near.distance() - slack > reach;
+            !is_out(widest) && !is_out(slack(accuracies[near.node() as usize]))
         }
     }
 
@@ -187,6 +186,6 @@ impl<'a> Ruler<'a> {
     pub fn is_blurred_at(&self, near: Near) -> bool {
         const TOLERATED: f32 = 0.04;
         let slack = self.slack(near.distance(), Certainty::Deviations(1.0));
-        slack(near.node()) > TOLERATED * near.distance().abs()
+        slack(self.planes[0].accuracies[near.node() as usize]) > TOLERATED * near.distance().abs()
     }
 }

@@ -69,6 +69,6 @@ fn where_facets_fusion_and_plans() {
         folder
             .run(&format!("{hybrid} --explain"), 0)
             .0
-            .contains("vector:a, segment 0, 3 of 3 documents: exact scan")
+            .contains("vector:a, segment 0, 3 of 3 documents: scan")
     );
 }
