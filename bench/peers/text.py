@@ -35,7 +35,9 @@ def bm25s_peer(words: Path, path: Path) -> None:
     index = bm25s.BM25.load(path)
 
     def answer(k: int, queries: list[list[str]]) -> Answer:
-        seconds, found = timed(lambda: index.retrieve(queries, k=k, show_progress=False, n_threads=1))
+        seconds, found = timed(
+            lambda: index.retrieve(queries, k=k, show_progress=False, n_threads=1)
+        )
         pairs = zip(found.documents, found.scores, strict=True)
         return seconds, [rows[scores > 0].tolist() for rows, scores in pairs]
 

@@ -72,7 +72,11 @@ class Usearch:
         from usearch.index import Index
 
         self.index = Index(
-            ndim=dimension, metric="ip", dtype="f16", connectivity=M, expansion_add=CONSTRUCTION_BEAM
+            ndim=dimension,
+            metric="ip",
+            dtype="f16",
+            connectivity=M,
+            expansion_add=CONSTRUCTION_BEAM,
         )
 
     def build(self, vectors: np.ndarray) -> None:

@@ -4,14 +4,18 @@ use anyhow::Result;
 use pilesearch::prelude::*;
 use serde_json::json;
 
-use crate::peer::Peer;
-use crate::report::{ROUNDS, heading, on_one_thread, row, timed};
+use crate::peer::{Pass, Peer};
+use crate::report::{heading, on_one_thread, row, timed};
 use crate::vectors::truth::Truth;
 use crate::{Folders, wordnet};
 
 const K: usize = 10;
 const RECALL: f64 = 0.95;
 const QUERIES: usize = 100;
+
+/// Passes are short, so there are many.
+const ROUNDS: usize = 10;
+
 const BEAMS: [usize; 13] = [16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024];
 
 /// The queries are sentences about anything, so nearly all lie far from a category.
@@ -27,20 +31,18 @@ const FILTERS: [&str; 9] = [
     "category = noun.motive",
 ];
 
-/// The best rate of `pass` with the narrowest beam that reaches the recall, unless a beam that does not
-/// is already slower than `least`.
-fn rate_at_recall(
+/// The narrowest beam with which `pass` reaches the recall, unless one that does not already takes
+/// more than `patience` seconds.
+fn beam_for_recall(
     truth: &Truth,
-    least: f64,
-    mut pass: impl FnMut(usize) -> Result<(f64, Vec<Vec<i64>>)>,
-) -> Result<Option<f64>> {
+    patience: f64,
+    mut pass: impl FnMut(usize) -> Result<Pass>,
+) -> Result<Option<usize>> {
     for beam in BEAMS {
-        let (seconds, rows) = pass(beam)?;
+        let Pass { seconds, rows } = pass(beam)?;
         if truth.recall(&rows, K)? >= RECALL {
-            let best = (0..2 * ROUNDS)
-                .try_fold(seconds, |best, _| pass(beam).map(|(seconds, _)| best.min(seconds)))?;
-            return Ok(Some(QUERIES as f64 / best));
-        } else if QUERIES as f64 / seconds < least / 2.0 {
+            return Ok(Some(beam));
+        } else if seconds > patience {
             break;
         }
     }
@@ -80,28 +82,37 @@ pub fn run(folders: &Folders) -> Result<()> {
                 };
                 let (seconds, hits) =
                     timed(|| truth.queries.iter().map(one).collect::<Result<Vec<_>, _>>());
-                Ok((seconds, Truth::rows(hits?)?))
+                Ok(Pass { seconds, rows: Truth::rows(hits?)? })
             })
         };
         let mut theirs = |beam: i64| {
-            let pass =
-                faiss.ask(json!({ "k": K, "beam": beam, "count": QUERIES, "rows": matches }))?;
-            Ok((pass.seconds, pass.rows))
+            faiss.ask(json!({ "k": K, "beam": beam, "count": QUERIES, "rows": matches }))
         };
-        let mut best = |beam| anyhow::Ok(QUERIES as f64 / theirs(beam)?.0.min(theirs(beam)?.0));
-        let (scan, copy) = (best(0)?, best(-1)?);
-        let graph = rate_at_recall(&truth, scan, |beam| theirs(beam as i64))?;
-        let rate = rate_at_recall(&truth, 0.0, |beam| ours(Effort::Beam(beam)))?.unwrap_or(0.0);
-        row([
-            format!("`{text}`"),
-            format!("{:.2}%", 100.0 * matches.len() as f64 / collection.len() as f64),
-            format!("{:.3}", truth.recall(&ours(Effort::Auto)?.1, K)?),
-            format!("{rate:.0}"),
-            graph.map_or("slower".into(), |rate| format!("{rate:.0}")),
-            format!("{scan:.0}"),
-            format!("{:.1}x", rate / scan.max(graph.unwrap_or(0.0))),
-            format!("{copy:.0}"),
-        ]);
+        let own_beam = beam_for_recall(&truth, f64::INFINITY, |beam| ours(Effort::Beam(beam)))?;
+        let patience = 2.0 * theirs(0)?.seconds;
+        let their_beam = beam_for_recall(&truth, patience, |beam| theirs(beam as i64))?;
+
+        // Ours, faiss's walk, its scan, and its scan of a copy. They take turns.
+        let mut rates = [0f64; 4];
+        for round in 0..ROUNDS {
+            let scans = round == 0 || patience < 1.0;
+            let passes = [
+                own_beam.map(|beam| ours(Effort::Beam(beam))),
+                their_beam.map(|beam| theirs(beam as i64)),
+                scans.then(|| theirs(0)),
+                scans.then(|| theirs(-1)),
+            ];
+            for (rate, pass) in rates.iter_mut().zip(passes) {
+                *rate =
+                    rate.max(pass.transpose()?.map_or(0.0, |pass| QUERIES as f64 / pass.seconds));
+            }
+        }
+        let [rate, walk, scan, copy] =
+            rates.map(|rate| if rate > 0.0 { format!("{rate:.0}") } else { "–".into() });
+        let share = format!("{:.2}%", 100.0 * matches.len() as f64 / collection.len() as f64);
+        let recall = format!("{:.3}", truth.recall(&ours(Effort::Auto)?.rows, K)?);
+        let ratio = format!("{:.1}x", rates[0] / rates[1].max(rates[2]));
+        row([format!("`{text}`"), share, recall, rate, walk, scan, ratio, copy]);
     }
     Ok(())
 }

@@ -63,50 +63,39 @@ impl Scorer {
     pub fn score(&self, vector: &[f32]) -> f32 {
         let score = match self.metric {
             Metric::Cosine => {
-                let [product, squared_length] =
-                    sums_over(&self.query, vector, |a, b| [a * b, b * b]);
-                product / (self.squared_length * squared_length).sqrt()
+                dot(&self.query, vector) / (self.squared_length * dot(vector, vector)).sqrt()
             }
-            Metric::L2 => -sums_over(&self.query, vector, |a, b| [(a - b) * (a - b)])[0].sqrt(),
-            Metric::Dot => sums_over(&self.query, vector, |a, b| [a * b])[0],
+            Metric::L2 => -sum_over(&self.query, vector, |a, b| (a - b) * (a - b)).sqrt(),
+            Metric::Dot => dot(&self.query, vector),
         };
         // Adding zero turns -0 into 0, so that the two tie.
         (score as f32).clamp(f32::MIN, f32::MAX) + 0.0
     }
 }
 
-pub(super) fn dot(a: &[f32], b: &[f32]) -> f64 {
-    sums_over(a, b, |a, b| [a * b])[0]
+pub(super) fn dot(a: &[impl Copy + Into<f64>], b: &[f32]) -> f64 {
+    sum_over(a, b, |a, b| a * b)
 }
 
-/// Sums each of `terms` over pairs of elements, in independent lanes that fill vector registers.
+/// Sums `term` over pairs of elements, in independent lanes that fill vector registers.
 #[inline(always)]
-fn sums_over<const N: usize>(
-    a: &[impl Copy + Into<f64>],
-    b: &[f32],
-    terms: impl Fn(f64, f64) -> [f64; N],
-) -> [f64; N] {
+fn sum_over(a: &[impl Copy + Into<f64>], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
     const LANES: usize = 16;
     let ((a_rows, a_rest), (b_rows, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let lanes = simd::vectorised(
+    let mut sums = simd::vectorised(
         #[inline(always)]
         || {
-            let mut lanes = [[0.0; LANES]; N];
+            let mut sums = [0.0; LANES];
             for (a, b) in a_rows.iter().zip(b_rows) {
-                for (i, sums) in lanes.iter_mut().enumerate() {
-                    for lane in 0..LANES {
-                        sums[lane] += terms(a[lane].into(), b[lane].into())[i];
-                    }
+                for lane in 0..LANES {
+                    sums[lane] += term(a[lane].into(), b[lane].into());
                 }
             }
-            lanes
+            sums
         },
     );
-    std::array::from_fn(|i| {
-        let mut sums = lanes[i];
-        for half in [8, 4, 2, 1] {
-            (0..half).for_each(|lane| sums[lane] += sums[lane + half]);
-        }
-        a_rest.iter().zip(b_rest).fold(sums[0], |sum, (&a, &b)| sum + terms(a.into(), b.into())[i])
-    })
+    for half in [8, 4, 2, 1] {
+        (0..half).for_each(|lane| sums[lane] += sums[lane + half]);
+    }
+    a_rest.iter().zip(b_rest).fold(sums[0], |sum, (&a, &b)| sum + term(a.into(), b.into()))
 }

@@ -5,6 +5,7 @@ mod bm25;
 mod collection;
 #[cfg(feature = "cli")]
 mod command;
+mod damage;
 mod filters;
 mod fusion;
 mod graph;

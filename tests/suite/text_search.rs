@@ -181,8 +181,8 @@ fn snippets_mark_what_matched() {
             .map(|snippet| snippet.pieces().map(piece).collect())
             .collect::<Vec<String>>()
     };
-    assert_eq!(marked("cat -mouse", "0"), ["A big dog and a big [cat].", "[Cats]"]);
-    assert_eq!(marked("\"big cat\" text:do*", "0"), ["A big [dog] and a [big cat].", "Cats"]);
+    assert_eq!(marked("cat -mouse", "0"), ["[Cats]", "A big dog and a big [cat]."]);
+    assert_eq!(marked("\"big cat\" text:do*", "0"), ["Cats", "A big [dog] and a [big cat]."]);
     assert_eq!(marked("stripes sleeping", "1"), ["…a big [striped] cat [sleeps] filler…"]);
     assert_eq!(marked("北京", "2"), ["我明天去[北京]开会"]);
 }

@@ -56,12 +56,17 @@ impl Collection {
 }
 
 impl Highlighter<'_> {
-    /// For each text field that `document` has, heaviest first, its best stretch of about `length`
+    /// For each text field that `document` has, heaviest and then shortest first, its best stretch of about `length`
     /// characters: the one with the most weight of distinct matches, or else its start.
     pub fn snippets(&self, document: &Document, length: usize) -> Result<Vec<Snippet>> {
         let schema = self.collection.schema();
         let mut fields: Vec<_> = schema.text_fields().enumerate().collect();
-        fields.sort_by(|(_, (_, a)), (_, (_, b))| b.weight.total_cmp(&a.weight));
+        let stored = self.collection.segments()[0].text.view().fields();
+        let usual =
+            |number: usize| stored.get(number).map_or(0.0, |field| field.average_length.get());
+        fields.sort_by(|&(i, (_, a)), &(j, (_, b))| {
+            b.weight.total_cmp(&a.weight).then(usual(i).total_cmp(&usual(j)))
+        });
         let mut snippets = Vec::new();
         for (number, (name, _)) in fields {
             let mut best: Option<(u64, Snippet)> = None;

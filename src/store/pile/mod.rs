@@ -2,6 +2,8 @@
 
 mod appender;
 mod disk;
+#[cfg(test)]
+mod faults;
 mod names;
 mod runs;
 mod snapshot;
