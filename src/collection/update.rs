@@ -9,7 +9,7 @@ use crate::{BlobSink, Collection, Result};
 
 /// A segment stays as it is while it has this many times the documents of all newer ones. So there are
 /// logarithmically many, and a document is indexed again only a logarithmic number of times.
-const GROWTH: usize = 3;
+const GROWTH: usize = 2;
 
 /// A segment is written again once one in this many of its documents is deleted.
 const DECAY: usize = 4;

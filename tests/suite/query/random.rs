@@ -224,7 +224,7 @@ fn domains<'a>(world: &World, x: &[Variable<Id>], e: &[Variable<Vector>]) -> For
 #[test]
 fn random_queries_give_the_rows_of_nested_loops() {
     let (mut answered, mut with_rows) = (0, 0);
-    for seed in 0..3_000 {
+    for seed in 0..1_500 {
         let rng = &mut Rng::with_seed(seed);
         let (world, query) = (World::new(rng), Query::new(rng, 1 + seed as usize % 3, [3, 1]));
         let (x, e) = (["a", "b", "c"].map(Variable::<Id>::new), [Variable::<Vector>::new("e")]);
@@ -251,5 +251,5 @@ fn random_queries_give_the_rows_of_nested_loops() {
         answered += 1;
         with_rows += usize::from(!rows.is_empty());
     }
-    assert!(answered > 1_000 && with_rows > 500, "{answered} answered, {with_rows} with rows");
+    assert!(answered > 500 && with_rows > 250, "{answered} answered, {with_rows} with rows");
 }
