@@ -1,7 +1,7 @@
 //! TribleSpace's blob stores as ours. Both name a blob by the BLAKE3 hash of its bytes.
 
-use std::convert::Infallible;
 use pilesearch::{BlobSink, BlobSource, Bytes, Error, Hash, Hashed, Result};
+use std::convert::Infallible;
 use triblespace_core::blob::Blob;
 use triblespace_core::blob::encodings::UnknownBlob;
 use triblespace_core::inline::Inline;
