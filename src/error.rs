@@ -69,6 +69,10 @@ pub enum Error {
     #[error("{what} is over the limit of {limit}")]
     OverLimit { what: &'static str, limit: u64 },
 
+    /// A schema names no field, and the documents have too many to index them all.
+    #[error("the documents have over {limit} {what}, too many to infer; name those to index")]
+    TooManyFields { what: &'static str, limit: usize },
+
     /// Two documents of a [`BM25Builder`](crate::BM25Builder) have the same key.
     #[error("two documents have the key {key}")]
     RepeatedKey { key: Value },

@@ -33,8 +33,9 @@ pub use pilesearch_formats::{FormatError, Hash, ParseHashError, Value};
 
 pub use crate::bm25::{BM25Builder, BM25Field, BM25Index, BM25Settings};
 pub use crate::collection::{
-    Collection, CollectionBuilder, Document, FieldKind, Filter, Fusion, Highlighter, Hit, Manifest,
-    Role, Schema, Search, Side, SideScore, Snippet, SpaceSummary, Summary, Work,
+    Collection, CollectionBuilder, Document, Fault, FieldKind, Filter, Fusion, Highlighter, Hit,
+    Loss, Manifest, Repair, Role, Schema, Search, Side, SideScore, Snippet, SpaceSummary, Summary,
+    Work,
 };
 pub use crate::error::{Error, Result};
 pub use crate::progress::Progress;

@@ -12,6 +12,9 @@ pub trait Progress: Send + Sync {
     /// Some more steps of the stage are done.
     fn advance(&self, _steps: u64) {}
 
+    /// Something was guessed or skipped that the user should know of.
+    fn note(&self, _message: &str) {}
+
     /// Whether the build should stop with [`Error::Cancelled`].
     fn is_cancelled(&self) -> bool {
         false
@@ -26,6 +29,13 @@ impl Watcher {
     pub fn begin(&self, stage: &str, steps: usize) {
         if let Some(progress) = &self.0 {
             progress.begin(stage, steps as u64);
+        }
+    }
+
+    #[cfg(feature = "input")]
+    pub fn note(&self, message: std::fmt::Arguments<'_>) {
+        if let Some(progress) = &self.0 {
+            progress.note(&message.to_string());
         }
     }
 

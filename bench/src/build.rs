@@ -90,7 +90,7 @@ impl Job {
                     _ => settings,
                 });
                 let corpus =
-                    Corpus::new(Vec::<PathBuf>::new()).vectors(Schema::DEFAULT_SPACE, vectors);
+                    Corpus::new(Vec::<PathBuf>::new()).vectors(vectors);
                 self.build_pile(corpus, schema)
             }
         });

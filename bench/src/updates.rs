@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::Result;
-use pilesearch::input::{Vectors, read_queries};
+use pilesearch::input::{Queries, Vectors};
 use pilesearch::prelude::*;
 
 use crate::Folders;
@@ -51,9 +51,9 @@ pub fn run(folders: &Folders) -> Result<()> {
     let vectors = Vectors::open(data.join("queries.npy"))?;
     let by_vector: Vec<_> =
         (0..).map_while(|row| Some(Search::new().vector(vectors.get(row)?.to_f32()))).collect();
-    let by_text: Vec<_> = read_queries(data.join("queries.jsonl"))?
+    let by_text: Vec<_> = Queries::new(data.join("queries.jsonl")).read()?
         .into_iter()
-        .map(|it| Search::new().text(it.text))
+        .map(|it| Search::new().text(it.text.unwrap_or_default()))
         .collect();
 
     let (mut whole, mut batched) =

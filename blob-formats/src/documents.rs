@@ -60,6 +60,11 @@ impl Directory {
         &self.pages
     }
 
+    /// The number of each page's first document.
+    pub fn firsts(&self) -> impl Iterator<Item = u32> {
+        [0].into_iter().chain(self.ends.iter().map(|end| end.get())).take(self.pages.len())
+    }
+
     /// The page that holds `document`, and its place there.
     pub fn locate(&self, document: u32) -> Result<(Hash, usize)> {
         let page = self.ends.partition_point(|end| end.get() <= document);

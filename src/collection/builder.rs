@@ -13,7 +13,9 @@ use super::stored::Record;
 use super::{Manifest, document};
 use crate::progress::Watcher;
 use crate::store::put_bytes;
-use crate::{Blob, BlobSink, Collection, Document, Error, Handle, Progress, Result, Schema};
+use crate::{
+    Blob, BlobSink, Collection, Document, Error, Handle, Hashed, Progress, Result, Schema,
+};
 
 /// Builds a [`Collection`] on the current rayon pool: a new one, or with [`Collection::edit`] the next
 /// state of one.
@@ -126,10 +128,10 @@ impl CollectionBuilder {
         for (space, vector) in vectors {
             let (space, settings) = self.schema.find_space(space.as_deref())?;
             settings.metric.check(vector.widen(&mut Vec::new()), settings.dimension)?;
-            embeddings[space] = Some(vector.bytes().clone());
+            embeddings[space] = Some(Hashed::new(vector.bytes().clone()));
         }
-        let key = Value::from(&id);
-        Ok(Draft { key, record: Record::new(&key, &id, fields)?, embeddings })
+        let record = Record::new(&id, fields, &embeddings)?;
+        Ok(Draft { key: Value::from(&id), record, embeddings })
     }
 
     pub(crate) fn push(&mut self, draft: Draft) -> Result<()> {
@@ -137,7 +139,7 @@ impl CollectionBuilder {
         match self.places.entry(draft.key) {
             Entry::Vacant(place) => place.insert(second as u32),
             Entry::Occupied(first) => {
-                let (id, first) = (draft.record.document(&draft.key)?.id, *first.get() as usize);
+                let (id, first) = (draft.record.document()?.id, *first.get() as usize);
                 return Err(Error::RepeatedId { id, first, second });
             }
         };
@@ -162,32 +164,12 @@ impl CollectionBuilder {
             .map_or(0, |last| last as usize + 1)
     }
 
-    /// Fails if no document has one of the schema's fields, which usually means a misspelt name.
-    pub fn check_fields_occur(&self) -> Result<()> {
-        let text = self.schema.text_fields().map(|(name, _)| name);
-        for name in
-            text.chain(self.schema.fields().map(|(name, _)| name)).filter(|_| !self.is_empty())
-        {
-            let has_field = |draft: &Draft| {
-                let document = draft.record.document(&draft.key);
-                document.is_ok_and(|d| d.fields.contains_key(name) || !d.values(name).is_empty())
-            };
-            if !self.drafts.iter().any(has_field) {
-                return Err(Error::UnknownField {
-                    name: name.into(),
-                    known: self.survey()?.names(),
-                });
-            }
-        }
-        Ok(())
-    }
-
     /// Puts the collection's new blobs in `store`, and returns the handle that names it.
     pub fn build(mut self, store: &mut dyn BlobSink) -> Result<Handle<Manifest>> {
         let places = std::mem::take(&mut self.places);
         let base = self.base.take().filter(|base| !base.is_empty());
         if base.is_none() && self.schema.is_without_fields() {
-            self.schema = self.survey()?.complete(self.schema);
+            self.schema = self.survey()?.complete(self.schema)?;
         }
         let Self { schema, watcher, mut drafts, deleted, .. } = self;
         let segments = match base {
@@ -212,9 +194,9 @@ impl CollectionBuilder {
     }
 
     fn survey(&self) -> Result<Survey> {
-        let documents = self.drafts.par_iter().map(|draft| draft.record.document(&draft.key));
+        let documents = self.drafts.par_iter().map(|draft| draft.record.document());
         documents
-            .try_fold(Survey::default, |survey, document| Ok(survey.add(&document?)))
+            .try_fold(Survey::default, |survey, document| survey.add(&document?))
             .try_reduce(Survey::default, |a, b| Ok(a.merge(b)))
     }
 }

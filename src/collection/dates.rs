@@ -1,8 +1,9 @@
 //! Dates as people write them.
 
+use std::fmt;
 use std::ops::RangeInclusive;
 
-use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Timelike};
+use chrono::{DateTime, Datelike, FixedOffset, NaiveDate, NaiveTime};
 
 /// Spellings that can mean only one day. With slashes, the day and the month could be swapped.
 const DAYS: [&str; 8] = [
@@ -20,39 +21,67 @@ const TIMES: [&str; 4] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p"];
 
 const SECOND: i64 = 1_000_000;
 
+/// A date as it was given.
+pub(crate) struct Moment {
+    pub day: NaiveDate,
+    pub time: Option<NaiveTime>,
+    /// The seconds that its zone is ahead of UTC.
+    pub offset: Option<i32>,
+}
+
+impl Moment {
+    pub fn parse(text: &str) -> Option<Self> {
+        let text = text.trim();
+        // Two-digit years would be read as those of the first century.
+        let day = |format: &&str| {
+            NaiveDate::parse_and_remainder(text, format).ok().filter(|(day, _)| day.year() >= 1000)
+        };
+        let Some((day, rest)) = DAYS.iter().find_map(day) else {
+            let at = DateTime::parse_from_rfc2822(text).ok()?;
+            let offset = Some(at.offset().local_minus_utc());
+            return Some(Self { day: at.date_naive(), time: Some(at.time()), offset });
+        };
+        if rest.is_empty() {
+            return Some(Self { day, time: None, offset: None });
+        }
+        let rest = rest.strip_prefix(['T', 't', ' '])?.trim_start();
+        TIMES.iter().find_map(|format| {
+            let (time, zone) = NaiveTime::parse_and_remainder(rest, format).ok()?;
+            let offset = if zone.is_empty() { None } else { Some(zone_offset(zone.trim())?) };
+            Some(Self { day, time: Some(time), offset })
+        })
+    }
+}
+
+/// ISO 8601. Midnight without a zone is how tables write a day, so it is left out.
+impl fmt::Display for Moment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (day, time) = (self.day, self.time.unwrap_or(NaiveTime::MIN));
+        match self.offset.and_then(FixedOffset::east_opt) {
+            None if time == NaiveTime::MIN => write!(f, "{day}"),
+            None => write!(f, "{day}T{time}"),
+            Some(zone) if zone.local_minus_utc() == 0 => write!(f, "{day}T{time}Z"),
+            Some(zone) => write!(f, "{day}T{time}{zone}"),
+        }
+    }
+}
+
 /// The microseconds since 1970 that `text` covers: one, or for a date without a time, the whole day.
 /// A time without a zone is in UTC.
 pub(super) fn parse(text: &str) -> Option<RangeInclusive<i64>> {
-    let text = text.trim();
-    // Two-digit years would be read as those of the first century.
-    let day = |format: &&str| {
-        NaiveDate::parse_and_remainder(text, format).ok().filter(|(day, _)| day.year() >= 1000)
-    };
-    let Some((day, rest)) = DAYS.iter().find_map(day) else {
-        return DateTime::parse_from_rfc2822(text)
-            .ok()
-            .map(|at| at.timestamp_micros()..=at.timestamp_micros());
-    };
-    let midnight = day.and_time(NaiveTime::MIN).and_utc().timestamp_micros();
-    if rest.is_empty() {
-        return Some(midnight..=midnight + 86_400 * SECOND - 1);
-    }
-    let rest = rest.strip_prefix(['T', 't', ' '])?.trim_start();
-    let since_midnight = TIMES.iter().find_map(|format| {
-        let (time, zone) = NaiveTime::parse_and_remainder(rest, format).ok()?;
-        let seconds = i64::from(time.num_seconds_from_midnight()) - zone_offset(zone.trim())?;
-        Some(seconds * SECOND + i64::from(time.nanosecond() / 1_000))
-    })?;
-    Some(midnight + since_midnight..=midnight + since_midnight)
+    let Moment { day, time, offset } = Moment::parse(text)?;
+    let local = day.and_time(time.unwrap_or(NaiveTime::MIN)).and_utc().timestamp_micros();
+    let first = local - i64::from(offset.unwrap_or(0)) * SECOND;
+    Some(first..=first + if time.is_some() { 0 } else { 86_400 * SECOND - 1 })
 }
 
 /// The seconds that a zone is ahead of UTC.
-fn zone_offset(zone: &str) -> Option<i64> {
-    if matches!(zone, "" | "Z" | "z" | "UTC" | "GMT") {
+fn zone_offset(zone: &str) -> Option<i32> {
+    if matches!(zone, "Z" | "z" | "UTC" | "GMT") {
         return Some(0);
     }
     let at = DateTime::parse_from_str(&format!("2000-01-01 00:00 {zone}"), "%F %R %#z").ok()?;
-    Some(at.offset().local_minus_utc().into())
+    Some(at.offset().local_minus_utc())
 }
 
 #[cfg(test)]

@@ -6,6 +6,9 @@ use serde_json::{Map, Value as Json};
 
 use crate::{AnyEmbedding, Error, Result};
 
+/// The longest dotted name of a field that is inferred, in bytes.
+const MAX_NAME: usize = 1_024;
+
 /// An id, fields as JSON, and at most one vector for each space.
 ///
 /// ```
@@ -59,7 +62,7 @@ impl Document {
     }
 }
 
-pub(super) fn values<'a>(fields: &'a Map<String, Json>, name: &str) -> Vec<&'a Json> {
+pub(crate) fn values<'a>(fields: &'a Map<String, Json>, name: &str) -> Vec<&'a Json> {
     fn flatten<'a>(value: &'a Json, out: &mut Vec<&'a Json>) {
         match value {
             Json::Null => {}
@@ -78,21 +81,50 @@ pub(super) fn values<'a>(fields: &'a Map<String, Json>, name: &str) -> Vec<&'a J
     found
 }
 
-/// Calls `visit` with the dotted name and the value of every string, number and boolean.
-pub(super) fn for_each_leaf(fields: &Map<String, Json>, visit: &mut impl FnMut(&str, &Json)) {
-    fn descend(name: &str, value: &Json, visit: &mut impl FnMut(&str, &Json)) {
+/// Calls `visit` with each value that [`values`] gives, to change it.
+#[cfg(feature = "input")]
+pub(crate) fn for_each_value(
+    fields: &mut Map<String, Json>,
+    name: &str,
+    visit: &mut dyn FnMut(&mut Json),
+) {
+    fn flatten(value: &mut Json, visit: &mut dyn FnMut(&mut Json)) {
         match value {
             Json::Null => {}
-            Json::Array(items) => items.iter().for_each(|item| descend(name, item, visit)),
+            Json::Array(items) => items.iter_mut().for_each(|item| flatten(item, visit)),
+            value => visit(value),
+        }
+    }
+    fields.get_mut(name).into_iter().for_each(|value| flatten(value, visit));
+    for (dot, _) in name.match_indices('.') {
+        let Some(parents) = fields.get_mut(&name[..dot]) else { continue };
+        flatten(parents, &mut |parent| {
+            let inner = parent.as_object_mut().into_iter();
+            inner.for_each(|inner| for_each_value(inner, &name[dot + 1..], visit));
+        });
+    }
+}
+
+/// Calls `visit` with the dotted name and the value of every string, number and boolean.
+pub(crate) fn for_each_leaf(
+    fields: &Map<String, Json>,
+    visit: &mut impl FnMut(&str, &Json),
+) -> Result<()> {
+    fn descend(name: &str, value: &Json, visit: &mut impl FnMut(&str, &Json)) -> Result<()> {
+        Error::check_limit("the length of a field's name in bytes", name.len(), MAX_NAME)?;
+        match value {
+            Json::Null => {}
+            Json::Array(items) => items.iter().try_for_each(|item| descend(name, item, visit))?,
             Json::Object(fields) => {
-                fields
-                    .iter()
-                    .for_each(|(key, value)| descend(&format!("{name}.{key}"), value, visit));
+                for (key, value) in fields {
+                    descend(&format!("{name}.{key}"), value, visit)?;
+                }
             }
             leaf => visit(name, leaf),
         }
+        Ok(())
     }
-    fields.iter().for_each(|(name, value)| descend(name, value, visit));
+    fields.iter().try_for_each(|(name, value)| descend(name, value, visit))
 }
 
 /// One value of `field` as text. A number or a boolean is taken as it is written.

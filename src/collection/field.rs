@@ -98,9 +98,12 @@ pub(crate) fn parse_number(text: &str) -> Option<Number> {
 }
 
 pub(crate) fn parse_bool(text: &str) -> Option<bool> {
-    match &*text.trim().to_ascii_lowercase() {
+    match &*Some(text.trim()).filter(|word| word.len() <= 10)?.to_ascii_lowercase() {
         "true" | "t" | "yes" | "y" | "on" | "1" | "1.0" => Some(true),
         "false" | "f" | "no" | "n" | "off" | "0" | "0.0" => Some(false),
+        // As spreadsheets write them in other languages.
+        "wahr" | "ja" | "vrai" | "oui" | "verdadero" | "verdadeiro" | "vero" | "waar" => Some(true),
+        "falsch" | "nein" | "faux" | "non" | "falso" | "onwaar" | "nee" => Some(false),
         _ => None,
     }
 }

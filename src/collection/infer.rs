@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use pilesearch_formats::sb25::MAX_FIELDS as MAX_TEXT_FIELDS;
 use serde_json::Value as Json;
 
 use super::dates;
 use super::document::for_each_leaf;
-use crate::{Document, FieldKind, Schema};
+use super::schema::MAX_FIELDS;
+use crate::{Document, Error, FieldKind, Result, Schema};
 
 /// A field with longer values is not taken for a tag.
 const LONGEST_TAG: usize = 64;
@@ -84,12 +86,12 @@ impl Seen {
 }
 
 impl Survey {
-    pub fn add(mut self, document: &Document) -> Self {
+    pub fn add(mut self, document: &Document) -> Result<Self> {
         for_each_leaf(&document.fields, &mut |name, value| match self.0.get_mut(name) {
             Some(seen) => seen.add(value),
             None => self.0.entry(name.into()).or_default().add(value),
-        });
-        self
+        })?;
+        check_field_count(self.0.len()).map(|()| self)
     }
 
     pub fn merge(mut self, other: Self) -> Self {
@@ -97,12 +99,9 @@ impl Survey {
         self
     }
 
-    pub fn names(self) -> Vec<String> {
-        self.0.into_keys().collect()
-    }
-
     /// `schema` with the fields that were seen, except the one for ids.
-    pub fn complete(mut self, mut schema: Schema) -> Schema {
+    pub fn complete(mut self, mut schema: Schema) -> Result<Schema> {
+        check_field_count(self.0.len())?;
         schema.id_field().and_then(|id| self.0.remove(id));
         // There must be something to search, even in a list of single words.
         let has_text = self.0.values().any(|seen| seen.verdict().1);
@@ -113,6 +112,15 @@ impl Survey {
             }
             schema = kind.into_iter().fold(schema, |schema, kind| schema.field(&name, kind));
         }
-        schema
+        if schema.text_fields().len() > MAX_TEXT_FIELDS {
+            return Err(Error::TooManyFields { what: "text fields", limit: MAX_TEXT_FIELDS });
+        }
+        Ok(schema)
     }
+}
+
+/// Objects whose keys are data can have more fields than documents.
+pub(crate) fn check_field_count(count: usize) -> Result<()> {
+    let limit = MAX_FIELDS;
+    if count <= limit { Ok(()) } else { Err(Error::TooManyFields { what: "fields", limit }) }
 }

@@ -8,6 +8,7 @@ mod field;
 mod filter;
 mod infer;
 mod manifest;
+mod repair;
 mod schema;
 mod search;
 mod segment;
@@ -15,6 +16,7 @@ mod stored;
 mod summary;
 mod text;
 mod update;
+mod verify;
 mod view;
 
 pub use self::builder::CollectionBuilder;
@@ -22,8 +24,18 @@ pub use self::document::Document;
 pub use self::field::FieldKind;
 pub use self::filter::Filter;
 pub use self::manifest::Manifest;
+pub use self::repair::{Loss, Repair};
 pub use self::schema::Schema;
 pub use self::search::{Fusion, Hit, Search, Side, SideScore, Work};
 pub use self::summary::{Role, SpaceSummary, Summary};
 pub use self::text::{Highlighter, Snippet};
+pub use self::verify::Fault;
 pub use self::view::Collection;
+#[cfg(feature = "input")]
+pub(crate) use self::{
+    dates::Moment,
+    document::{for_each_leaf, for_each_value, values},
+    field::{parse_bool, parse_number},
+    infer::check_field_count,
+    stored::MAX_DOCUMENT,
+};

@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::text::Analysis;
 use crate::{Analyser, BM25Field, BM25Settings, Error, FieldKind, HNSWSettings, Result};
 
+/// The most fields to filter by. Each is looked for in every document.
+pub(super) const MAX_FIELDS: usize = 1_024;
+
 /// The fields, vector spaces and settings of a collection. The order of the calls does not matter.
 ///
 /// Every field of a document is stored, and those named here are indexed as well. If none is
@@ -184,7 +187,8 @@ impl Schema {
 
     /// The number and kind of a field to filter by.
     pub(super) fn find_field(&self, name: &str) -> Result<(usize, FieldKind)> {
-        let found = self.fields().enumerate().find(|(_, field)| field.0 == name);
+        let found =
+            find_name(self.fields.keys(), name).and_then(|i| self.fields().enumerate().nth(i));
         let reason = if self.text.contains_key(name) {
             "is only text, which cannot be filtered by"
         } else {
@@ -193,6 +197,13 @@ impl Schema {
         found
             .map(|(number, (_, kind))| (number, kind))
             .ok_or_else(|| self.misuse(name, reason.into()))
+    }
+
+    /// The number of a text field.
+    pub(super) fn find_text_field(&self, name: &str) -> Result<usize> {
+        let known = || self.text.keys().cloned().collect();
+        find_name(self.text.keys(), name)
+            .ok_or_else(|| Error::UnknownField { name: name.into(), known: known() })
     }
 
     pub(super) fn misuse(&self, field: &str, reason: String) -> Error {
@@ -217,7 +228,15 @@ impl Schema {
 
     pub(super) fn check(&self) -> Result<()> {
         self.bm25.check(&self.text_fields().map(|(_, field)| field).collect::<Vec<_>>())?;
+        Error::check_limit("the number of fields to filter by", self.fields.len(), MAX_FIELDS)?;
+        Error::check_limit("the number of vector spaces", self.spaces.len(), u8::MAX.into())?;
         self.models.keys().try_for_each(|space| self.find_space(Some(space)).map(drop))?;
         self.spaces.values().try_for_each(HNSWSettings::check)
     }
+}
+
+/// The place of `name`, or else of a name that differs only in case.
+fn find_name<'a>(names: impl Iterator<Item = &'a String> + Clone, name: &str) -> Option<usize> {
+    let is_alike = |other: &String| other.to_lowercase() == name.to_lowercase();
+    names.clone().position(|other| other == name).or_else(|| names.clone().position(is_alike))
 }

@@ -18,32 +18,64 @@ pub(crate) const MAX_DOCUMENT: usize = 64 << 20;
 /// The deepest that lists and objects can nest in a field.
 const MAX_NESTING: usize = 64;
 
-/// Follows an id that its key does not spell. No UTF-8 holds this byte.
-const END_OF_ID: u8 = 0xff;
+/// Ends the JSON of a record that has more. No UTF-8 holds this byte.
+const END_OF_FIELDS: u8 = 0xff;
 
-/// A document as it is stored: its fields as compact JSON with sorted keys, after the id if the
-/// key is only a hash of that.
-pub(super) struct Record(Box<[u8]>);
+/// A document as it is stored: its fields as compact JSON with sorted keys, and what else a repair
+/// needs to index it again. `SDOC.md` has the layout.
+pub(super) struct Record(pub Box<[u8]>);
 
 impl Record {
-    pub fn new(key: &Value, id: &str, mut fields: Map<String, Json>) -> Result<Self> {
+    pub fn new(
+        id: &str,
+        mut fields: Map<String, Json>,
+        embeddings: &[Option<Hashed>],
+    ) -> Result<Self> {
         let depth = fields.values().map(|value| depth(value, MAX_NESTING)).max().unwrap_or(0);
         Error::check_limit("the nesting of a document", depth, MAX_NESTING)?;
         // Another crate may have told `serde_json` to keep the order of insertion.
         fields.sort_keys();
         fields.values_mut().for_each(Json::sort_all_objects);
         let mut bytes = Vec::with_capacity(512);
-        if key.as_text().is_none() {
-            bytes.extend(id.bytes().chain([END_OF_ID]));
-        }
         serde_json::to_writer(&mut bytes, &fields).expect("JSON values can be written to memory");
+        let spelt_id = Some(id).filter(|&id| id_in(&fields) != Some(id));
+        if spelt_id.is_some() || !embeddings.is_empty() {
+            let prefix = |it: &Option<Hashed>| it.as_ref().map_or(0, |blob| blob.hash().prefix());
+            bytes.extend([END_OF_FIELDS, embeddings.len() as u8]);
+            bytes.extend(embeddings.iter().map(prefix).flat_map(u64::to_be_bytes));
+            bytes.extend(spelt_id.into_iter().flat_map(|id| id.bytes().chain([END_OF_FIELDS])));
+        }
         Error::check_limit("the size of a document in bytes", bytes.len(), MAX_DOCUMENT)?;
         Ok(Self(bytes.as_slice().into()))
     }
 
-    pub fn document(&self, key: &Value) -> Result<Document> {
-        decode(key, &self.0)
+    pub fn document(&self) -> Result<Document> {
+        decode(&self.0).map(|(document, _)| document)
     }
+}
+
+fn id_in(fields: &Map<String, Json>) -> Option<&str> {
+    fields.get("_id").or_else(|| fields.get("id"))?.as_str()
+}
+
+/// The document, and for each space the first bytes of its embedding's hash, or zeros.
+pub(super) fn decode(record: &[u8]) -> Result<(Document, &[[u8; 8]])> {
+    let parts = || {
+        let mut json = serde_json::Deserializer::from_slice(record).into_iter();
+        let fields: Map<String, Json> = json.next()?.ok()?;
+        let (prefixes, id) = match &record[json.byte_offset()..] {
+            [END_OF_FIELDS, spaces, rest @ ..] => {
+                rest.split_at_checked(8 * usize::from(*spaces))?
+            }
+            rest => (&[][..], rest),
+        };
+        let id = match id.split_last() {
+            Some((_, spelt)) => str::from_utf8(spelt).ok()?,
+            None => id_in(&fields)?,
+        };
+        Some((Document::with_fields(id.to_owned(), fields), prefixes.as_chunks().0))
+    };
+    parts().ok_or_else(|| PAGE_FORMAT.damaged("record").into())
 }
 
 /// How deep `value` nests, counted to just past `limit`.
@@ -61,26 +93,10 @@ fn depth(value: &Json, limit: usize) -> usize {
     }
 }
 
-fn decode(key: &Value, record: &[u8]) -> Result<Document> {
-    let split = || {
-        let end = record.iter().position(|&byte| byte == END_OF_ID)?;
-        Some((str::from_utf8(&record[..end]).ok()?, &record[end + 1..]))
-    };
-    let parts = key.as_text().map(|id| (id, record)).or_else(split);
-    parts
-        .and_then(|(id, json)| Some(Document::with_fields(id, serde_json::from_slice(json).ok()?)))
-        .ok_or_else(|| PAGE_FORMAT.damaged("record").into())
-}
-
-/// Reads the document with this number and key. Decompresses one page.
-pub(super) fn read(
-    store: &dyn BlobSource,
-    directory: &Directory,
-    number: u32,
-    key: &Value,
-) -> Result<Document> {
+/// Reads the document with this number. Decompresses one page.
+pub(super) fn read(store: &dyn BlobSource, directory: &Directory, number: u32) -> Result<Document> {
     let (page, place) = directory.locate(number)?;
-    decode(key, Page::decode(store.get_bytes(page)?)?.record(place)?)
+    decode(Page::decode(store.get_bytes(page)?)?.record(place)?).map(|(document, _)| document)
 }
 
 /// Reads all records, in order.

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use pilesearch_formats::documents::DIRECTORY_FORMAT;
+use pilesearch_formats::documents::{DIRECTORY_FORMAT, Directory};
+use pilesearch_formats::sh25::Sh25;
 use pilesearch_formats::{Hash, field, node_map, positions, sb25, sh25, tombstones};
 use serde::Serialize;
 
 use super::segment::Space;
-use crate::{Collection, GraphShape, Result};
+use crate::{Blob, BlobSource, Collection, GraphShape, Manifest, Result};
 
 /// What a blob does for its collection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -83,9 +84,13 @@ pub struct SpaceSummary {
     pub graphs: Vec<GraphShape>,
 }
 
-impl Collection {
-    /// Calls `visit` with every blob that the collection needs.
-    pub fn for_each_blob(&self, mut visit: impl FnMut(Hash, Role) -> Result<()>) -> Result<()> {
+impl Manifest {
+    /// Calls `visit` with every blob that this leads to, or with the error that hides some of them.
+    pub(super) fn for_each_blob(
+        &self,
+        store: &dyn BlobSource,
+        visit: &mut dyn FnMut(Result<(Hash, Role)>) -> Result<()>,
+    ) -> Result<()> {
         let roles = [
             (sb25::FORMAT, Role::TextIndex),
             (positions::FORMAT, Role::Positions),
@@ -95,27 +100,40 @@ impl Collection {
             (sh25::FORMAT, Role::Graph),
             (node_map::FORMAT, Role::Graph),
         ];
-        visit(self.handle().hash(), Role::Manifest)?;
-        for segment in self.segments() {
+        let pages = |hash| -> Result<Vec<_>> {
+            let directory = Directory::open(store.get_bytes(hash)?)?;
+            Ok(directory.pages().iter().map(|&page| (page, Role::Documents)).collect())
+        };
+        let vectors = |hash| -> Result<Vec<_>> {
+            let graph = Sh25::open(store.get_bytes(hash)?)?;
+            let companions = [graph.header().codes, graph.header().batches].into_iter();
+            let codes = companions.filter(|&it| it != Hash::default()).map(|it| (it, Role::Codes));
+            Ok(codes.chain(graph.handles().iter().map(|&it| (it, Role::Embedding))).collect())
+        };
+        for parts in self.segments() {
             for (format, role) in roles {
-                segment.parts.all(format).try_for_each(|hash| visit(hash, role))?;
+                parts.all(format).try_for_each(|hash| visit(Ok((hash, role))))?;
             }
-            segment
-                .directory()?
-                .pages()
-                .iter()
-                .try_for_each(|&page| visit(page, Role::Documents))?;
-            for space in 0..self.schema().spaces().len() {
-                let graph = segment.space(space)?.searcher.graph();
-                let companions = [graph.header().codes, graph.header().batches];
-                companions
-                    .into_iter()
-                    .filter(|&it| it != Hash::default())
-                    .try_for_each(|it| visit(it, Role::Codes))?;
-                graph.handles().iter().try_for_each(|&hash| visit(hash, Role::Embedding))?;
+            for listed in
+                parts.all(DIRECTORY_FORMAT).map(pages).chain(parts.all(sh25::FORMAT).map(vectors))
+            {
+                match listed {
+                    Ok(blobs) => blobs.into_iter().try_for_each(|blob| visit(Ok(blob)))?,
+                    Err(error) => visit(Err(error))?,
+                }
             }
         }
         Ok(())
+    }
+}
+
+impl Collection {
+    /// Calls `visit` with every blob that the collection needs.
+    pub fn for_each_blob(&self, mut visit: impl FnMut(Hash, Role) -> Result<()>) -> Result<()> {
+        let manifest = Manifest::from_bytes(self.store.get_bytes(self.handle().hash())?)?;
+        visit(self.handle().hash(), Role::Manifest)?;
+        manifest
+            .for_each_blob(&*self.store, &mut |blob| blob.and_then(|(it, role)| visit(it, role)))
     }
 
     /// Counts and measures everything. Fetches every blob, and walks every graph.

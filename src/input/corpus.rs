@@ -1,17 +1,13 @@
-//! Files of documents and files of their vectors, read together into a builder.
+//! Files of documents and their vectors, read together into a builder.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
-use super::json_lines::{Line, Lines};
-use super::{InputError, Place, Vectors, ids};
+use super::source::{Opener, Source};
+use super::values::{Origin, Reader, Sample, Tidy, Wanted};
+use super::{Dialect, InputError, Place, Vectors};
 use crate::progress::Watcher;
-use crate::{CollectionBuilder, Document, Error, Progress, Result, Schema};
-
-/// Lines are parsed in parallel, about this many bytes at a time.
-const BATCH: usize = 1 << 20;
+use crate::{CollectionBuilder, Document, Error, HNSWSettings, Progress, Result, Schema};
 
 /// The input of a build. Errors name the file, the row and the cause.
 ///
@@ -19,153 +15,238 @@ const BATCH: usize = 1 << 20;
 /// use pilesearch::input::{Corpus, Vectors};
 /// use pilesearch::prelude::*;
 ///
-/// let vectors = Vectors::open("corpus.npy")?;
-/// let schema = Schema::new().text("text").vectors(HNSWSettings::new(vectors.dimension()));
-/// let builder = Corpus::new(["corpus.jsonl"]).vectors(Schema::DEFAULT_SPACE, vectors).read(schema)?;
+/// let corpus = Corpus::new(["corpus.csv"]).vectors(Vectors::open("corpus.npy")?);
+/// let builder = corpus.read(Schema::new().text("text"))?;
 /// # Ok::<(), pilesearch::Error>(())
 /// ```
+#[derive(Default)]
 pub struct Corpus {
-    files: Vec<PathBuf>,
-    vectors: Vec<(String, Vectors)>,
+    paths: Vec<PathBuf>,
+    dialect: Arc<Dialect>,
+    /// Each with its space, if one is named.
+    vectors: Vec<(Option<String>, Supply)>,
     watcher: Watcher,
 }
 
+/// Where the vectors of a space come from.
+enum Supply {
+    File(Vectors),
+    Field(String),
+}
+
 impl Corpus {
-    /// The documents of `files`, in order. With no files, each row of vectors is a document.
-    pub fn new(files: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
-        let files = files.into_iter().map(Into::into).collect();
-        Self { files, vectors: Vec::new(), watcher: Watcher::default() }
+    /// The documents of these files and folders, in order; `-` is standard input. With none, each row
+    /// of vectors is a document.
+    pub fn new(paths: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
+        Self { paths: paths.into_iter().map(Into::into).collect(), ..Self::default() }
     }
 
-    /// Gives document `i` the vector in row `i`, in `space`.
-    pub fn vectors(mut self, space: impl Into<String>, vectors: Vectors) -> Self {
-        self.vectors.push((space.into(), vectors));
+    /// Says how the files are written.
+    pub fn dialect(self, dialect: Dialect) -> Self {
+        Self { dialect: dialect.into(), ..self }
+    }
+
+    /// Gives document `i` the vector in row `i`, in the only or default space.
+    pub fn vectors(self, vectors: Vectors) -> Self {
+        self.supplied(None, Supply::File(vectors))
+    }
+
+    /// Gives document `i` the vector in row `i`, in a named space.
+    pub fn vectors_in(self, space: impl Into<String>, vectors: Vectors) -> Self {
+        self.supplied(Some(space.into()), Supply::File(vectors))
+    }
+
+    /// Takes each document's vector out of one of its fields, for the only or default space.
+    pub fn vector_field(self, field: impl Into<String>) -> Self {
+        self.supplied(None, Supply::Field(field.into()))
+    }
+
+    /// Takes each document's vector out of one of its fields, for a named space.
+    pub fn vector_field_in(self, space: impl Into<String>, field: impl Into<String>) -> Self {
+        self.supplied(Some(space.into()), Supply::Field(field.into()))
+    }
+
+    fn supplied(mut self, space: Option<String>, supply: Supply) -> Self {
+        self.vectors.push((space, supply));
         self
     }
 
-    /// Reports the reading, and then the build, to `progress`.
+    /// Reports the reading, and then the build, to `progress`. It also hears what was guessed or skipped.
     pub fn progress(self, progress: Arc<dyn Progress>) -> Self {
         Self { watcher: Watcher(Some(progress)), ..self }
     }
 
     /// Reads and checks everything. Ids come from the schema's id field, else from `_id` or `id`,
-    /// else they are row numbers from 0.
+    /// else they are row numbers from 0. Spaces that `schema` lacks get the default settings.
     pub fn read(self, schema: Schema) -> Result<CollectionBuilder> {
-        self.read_into(CollectionBuilder::new(schema)?)
+        self.read_with(schema, |schema, space, size| schema.space(space, HNSWSettings::new(size)))
+    }
+
+    /// Like [`read`](Self::read), but `add_space` gives the schema each space that it lacks, knowing
+    /// its name and dimension.
+    pub fn read_with(
+        mut self,
+        mut schema: Schema,
+        add_space: impl Fn(Schema, &str, usize) -> Schema,
+    ) -> Result<CollectionBuilder> {
+        let (sources, sample) = self.open(&schema)?;
+        self.find_vector_fields(&schema, &sample);
+        for (space, supply) in &self.vectors {
+            if schema.space_name(space.as_deref()).is_err() {
+                let dimension = match supply {
+                    Supply::File(vectors) => vectors.dimension(),
+                    Supply::Field(field) => sample.dimension(field)?,
+                };
+                let space = space.as_deref().unwrap_or(Schema::DEFAULT_SPACE);
+                schema = add_space(schema, space, dimension);
+            }
+        }
+        self.fill(CollectionBuilder::new(schema)?, &sources, &sample, true)
     }
 
     /// Like [`read`](Self::read), into an empty builder. In an [edit](crate::Collection::edit), row
     /// numbers go on after the greatest that is an id.
-    pub fn read_into(self, builder: CollectionBuilder) -> Result<CollectionBuilder> {
-        Error::check_setting(
-            builder.is_empty(),
-            "the number of documents in the builder",
-            "0",
-            builder.len(),
-        )?;
-        let mut reading = Reading { corpus: &self, builder, ids: None, origins: Vec::new() };
-        let sizes = self.files.iter().filter_map(|path| path.metadata().ok()).map(|m| m.len());
-        self.watcher.begin("reading", sizes.sum::<u64>() as usize);
-        for path in &self.files {
-            reading.read_file(path)?;
+    pub fn read_into(mut self, builder: CollectionBuilder) -> Result<CollectionBuilder> {
+        let count = builder.len();
+        Error::check_setting(count == 0, "the number of documents in the builder", "0", count)?;
+        let (sources, sample) = self.open(builder.schema())?;
+        if builder.schema().spaces().len() > 0 {
+            self.find_vector_fields(builder.schema(), &sample);
         }
-        let mut builder = reading.builder;
-        if let ([], Some((_, vectors))) = (&self.files[..], self.vectors.first()) {
-            for (row, id) in (0..vectors.len()).zip(builder.next_row_number()..) {
-                builder.insert(self.with_vectors(
-                    Document::new(id.to_string()),
-                    row,
-                    &builder,
-                )?)?;
-            }
-        }
-        if let Some((_, vectors)) = self.vectors.iter().find(|(_, v)| v.len() != builder.len()) {
-            let (rows, documents) = (vectors.len(), builder.len());
-            let cause = format!("there are {rows} vectors, but {documents} documents");
-            return Err(Place::File.error(vectors.path(), cause).into());
-        }
-        Ok(match self.watcher.0 {
-            Some(progress) => builder.progress(progress),
-            None => builder,
-        })
+        self.fill(builder, &sources, &sample, false)
     }
 
+    fn wanted(&self, schema: &Schema, id: Option<&str>) -> Wanted {
+        let field = |(_, supply): &(_, Supply)| match supply {
+            Supply::Field(field) => Some(field.clone()),
+            Supply::File(_) => None,
+        };
+        Wanted::new(schema, id, self.vectors.iter().filter_map(field).collect())
+    }
+
+    fn open(&self, schema: &Schema) -> Result<(Vec<Source>, Sample)> {
+        let wanted = self.wanted(schema, schema.id_field());
+        let opener = Opener {
+            dialect: self.dialect.clone(),
+            wanted: &|name| wanted.is_expected(name),
+            splits_text: false,
+            watcher: &self.watcher,
+        };
+        let sources = opener.open(&self.paths)?;
+        Sample::of(&sources).map(|sample| (sources, sample))
+    }
+
+    /// If no vectors were given, uses the fields that look like them: where the schema is to be
+    /// inferred, or has a space that fits.
+    fn find_vector_fields(&mut self, schema: &Schema, sample: &Sample) {
+        let mut found = if self.vectors.is_empty() { sample.vector_fields() } else { Vec::new() };
+        found.retain(|(field, _)| schema.fields().all(|(name, _)| name != field));
+        for (field, dimension) in &found {
+            let is_own_space = found.len() > 1 || schema.space_name(Some(field)).is_ok();
+            let space = is_own_space.then(|| field.clone());
+            let fits = match schema.space_settings(space.as_deref()) {
+                Ok(settings) => settings.dimension == *dimension,
+                Err(_) => schema.is_without_fields() && schema.spaces().len() == 0,
+            };
+            if fits {
+                self.watcher.note(format_args!("the vectors are taken from the field {field:?}"));
+                self.vectors.push((space, Supply::Field(field.clone())));
+            } else {
+                self.watcher.note(format_args!(
+                    "the field {field:?} looks like vectors, but is only stored; see --vector-field"
+                ));
+            }
+        }
+    }
+
+    fn fill(
+        self,
+        mut builder: CollectionBuilder,
+        sources: &[Source],
+        sample: &Sample,
+        is_new: bool,
+    ) -> Result<CollectionBuilder> {
+        let schema = builder.schema().clone();
+        let spaces = self.vectors.iter().map(|(space, _)| schema.space_name(space.as_deref()));
+        let spaces: Vec<&str> = spaces.collect::<Result<_>>()?;
+        if let Some(i) = (0..spaces.len()).find(|&i| spaces[..i].contains(&spaces[i])) {
+            let reason = format!("are given twice for the space {:?}; name another", spaces[i]);
+            return Err(Error::BadSetting { name: "vectors", reason });
+        }
+        let id_field = schema.id_field().or(sample.id_field());
+        builder.note_id_field(id_field);
+        let first_number = if id_field.is_some() { 0 } else { builder.next_row_number() };
+        let wanted = self.wanted(&schema, id_field);
+
+        let sizes = self.paths.iter().filter_map(|path| path.metadata().ok()).map(|it| it.len());
+        self.watcher.begin("reading", sizes.sum::<u64>() as usize);
+        let mut origins: Vec<Origin> = Vec::new();
+        for source in sources {
+            let mut reader = Reader::new(source, &wanted, &self.dialect, &self.watcher)?;
+            loop {
+                let drafts = reader.next_batch(|place, Tidy { origin, id, fields, vectors }| {
+                    let row = builder.len() + place;
+                    let id = id.unwrap_or_else(|| (first_number + row).to_string());
+                    let document = Document::with_fields(id, fields);
+                    let document = self.with_vectors(document, row, vectors, &schema)?;
+                    Ok((builder.draft(document).map_err(|cause| origin.error(cause))?, origin))
+                })?;
+                if drafts.is_empty() {
+                    break;
+                }
+                for (draft, origin) in drafts {
+                    builder.push(draft).map_err(|error| repeated(error, &origins, &origin))?;
+                    origins.push(origin);
+                }
+            }
+        }
+        wanted.check_occurrences(is_new, sample)?;
+        for (_, supply) in &self.vectors {
+            let Supply::File(vectors) = supply else { continue };
+            for row in (builder.len()..vectors.len()).filter(|_| sources.is_empty()) {
+                let document = Document::new((first_number + row).to_string());
+                builder.insert(self.with_vectors(document, row, Vec::new(), &schema)?)?;
+            }
+        }
+        self.check_vector_counts(builder.len())?;
+        Ok(self.watcher.0.into_iter().fold(builder, CollectionBuilder::progress))
+    }
+
+    /// `taken` has the row's vector for each field that supplies them.
     fn with_vectors(
         &self,
         mut document: Document,
         row: usize,
-        builder: &CollectionBuilder,
+        taken: Vec<Option<crate::AnyEmbedding>>,
+        schema: &Schema,
     ) -> Result<Document> {
-        for (space, vectors) in &self.vectors {
-            let settings = builder.schema().space_settings(Some(space))?;
-            if let Some(vector) = vectors.checked(row, &settings)? {
-                document = document.vector_in(space, vector);
-            }
+        let mut taken = taken.into_iter();
+        for (space, supply) in &self.vectors {
+            let space = schema.space_name(space.as_deref())?;
+            let vector = match supply {
+                Supply::File(file) => file.checked(row, &schema.space_settings(Some(space))?)?,
+                Supply::Field(_) => taken.next().flatten(),
+            };
+            document = vector.into_iter().fold(document, |it, vector| it.vector_in(space, vector));
         }
         Ok(document)
     }
-}
 
-/// A corpus that is being read.
-struct Reading<'a> {
-    corpus: &'a Corpus,
-    builder: CollectionBuilder,
-    /// The field with the ids, and else the number of the first row. The first row settles them.
-    ids: Option<(Option<String>, usize)>,
-    /// Where each document so far came from.
-    origins: Vec<(&'a Path, Place)>,
-}
-
-impl<'a> Reading<'a> {
-    fn read_file(&mut self, path: &'a Path) -> Result<()> {
-        let (mut batch, mut size) = (Vec::new(), 0);
-        for line in Lines::open(path)? {
-            let line = line?;
-            size += line.len() + 1;
-            batch.push(line);
-            if size >= BATCH {
-                self.add(path, std::mem::take(&mut batch))?;
-                self.corpus.watcher.advance(std::mem::take(&mut size))?;
+    fn check_vector_counts(&self, documents: usize) -> Result<(), InputError> {
+        self.vectors.iter().try_for_each(|(_, supply)| match supply {
+            Supply::File(vectors) if vectors.len() != documents => {
+                let cause =
+                    format!("there are {} vectors, but {documents} documents", vectors.len());
+                Err(Place::File.error(vectors.path(), cause))
             }
-        }
-        self.add(path, batch)
-    }
-
-    fn add(&mut self, path: &'a Path, lines: Vec<Line>) -> Result<()> {
-        let Some(first) = lines.first() else { return Ok(()) };
-        let builder = &mut self.builder;
-        let (id_field, first_number) = self.ids.get_or_insert_with(|| {
-            let default = first.parse().ok().and_then(|fields| ids::default_field(&fields));
-            let field = builder.schema().id_field().or(default).map(String::from);
-            builder.note_id_field(field.as_deref());
-            let first_number = if field.is_some() { 0 } else { builder.next_row_number() };
-            (field, first_number)
-        });
-
-        let draft = |(i, line): (usize, &Line)| {
-            let row = builder.len() + i;
-            let fail = |cause: String| line.place.error(path, cause);
-            let fields = line.parse().map_err(fail)?;
-            let id = ids::id_of(&fields, id_field.as_deref(), *first_number + row).map_err(fail)?;
-            let document =
-                self.corpus.with_vectors(Document::with_fields(id, fields), row, builder)?;
-            Ok(builder.draft(document).map_err(|cause| line.place.error(path, cause))?)
-        };
-        let drafts: Vec<Result<_>> = lines.par_iter().enumerate().map(draft).collect();
-        for (line, draft) in lines.iter().zip(drafts) {
-            builder
-                .push(draft?)
-                .map_err(|error| repeated(error, &self.origins, path, line.place))?;
-            self.origins.push((path, line.place));
-        }
-        Ok(())
+            _ => Ok(()),
+        })
     }
 }
 
 /// Says where an id was first used, in terms of the input.
-fn repeated(error: Error, origins: &[(&Path, Place)], path: &Path, place: Place) -> InputError {
-    let Error::RepeatedId { id, first, .. } = error else { return place.error(path, error) };
-    let (first_path, first_place) = origins[first];
-    let cause = format!("the id {id:?} is repeated from {}{first_place}", first_path.display());
-    place.error(path, cause)
+fn repeated(error: Error, origins: &[Origin], origin: &Origin) -> InputError {
+    let Error::RepeatedId { id, first, .. } = error else { return origin.error(error) };
+    let Origin(path, place) = &origins[first];
+    origin.error(format!("the id {id:?} is repeated from {}{place}", path.display()))
 }

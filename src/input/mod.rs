@@ -1,13 +1,18 @@
-//! Readers for users' files: documents, queries and vectors.
+//! Readers for users' files: documents, queries and vectors. `docs/input.md` says what they take.
+//!
+//! A file's rows come from `source`, whatever its format. `values` makes them the same however they
+//! were spelt, and a [`Corpus`] or a [`Queries`] gives them meaning.
 
 mod corpus;
+mod dialect;
 mod error;
-mod ids;
-mod json_lines;
 mod queries;
+mod source;
+mod values;
 mod vectors;
 
 pub use self::corpus::Corpus;
+pub use self::dialect::{DateOrder, DecimalMark, Dialect, InputFormat};
 pub use self::error::{InputError, Place};
-pub use self::queries::{Query, read_queries};
+pub use self::queries::{Queries, Query};
 pub use self::vectors::Vectors;

@@ -1,37 +1,110 @@
 //! A file of queries.
 
-use std::path::Path;
+use std::path::PathBuf;
+use std::sync::Arc;
 
-use super::json_lines::Lines;
-use super::{InputError, ids};
+use serde_json::Value as Json;
+
+use super::Dialect;
+use super::source::Opener;
+use super::values::{Reader, Sample, Tidy, Wanted};
+use crate::progress::Watcher;
+use crate::{Progress, Result, Schema};
+
+/// Where the ids and the texts of queries may be.
+const ID_FIELDS: [&str; 4] = ["_id", "id", "qid", "query_id"];
+const TEXT_FIELDS: [&str; 3] = ["text", "query", "question"];
 
 /// A row of a file of queries.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Query {
-    /// The field `_id` or `id`, or else the row's number from 0.
+    /// The field `_id`, `id`, `qid` or `query_id`, or else the row's number from 0.
     pub id: String,
-    /// The field `text`.
-    pub text: String,
+    /// The field `text`, `query` or `question`, if the file has one. It is empty where a row lacks it.
+    pub text: Option<String>,
+    /// One for each [vector field](Queries::vector_field).
+    pub vectors: Vec<Option<Vec<f32>>>,
 }
 
-/// Reads all queries of a file.
-pub fn read_queries(path: impl AsRef<Path>) -> Result<Vec<Query>, InputError> {
-    let path = path.as_ref();
-    let mut id_field = None;
-    let mut queries = Vec::new();
-    for (row, line) in Lines::open(path)?.enumerate() {
-        let line = line?;
-        let fail = |cause: String| line.place.error(path, cause);
-        let fields = line.parse().map_err(fail)?;
-        let id_field = *id_field.get_or_insert_with(|| ids::default_field(&fields));
-        let text = fields.get("text").and_then(|text| text.as_str());
-        let text =
-            text.ok_or_else(|| fail("a query needs a string in the field \"text\"".into()))?;
-        queries.push(Query {
-            id: ids::id_of(&fields, id_field, row).map_err(fail)?,
-            text: text.into(),
-        });
+/// A file of queries, in any format of documents. A file of plain text has one on each line.
+pub struct Queries {
+    path: PathBuf,
+    dialect: Dialect,
+    vector_fields: Vec<String>,
+    watcher: Watcher,
+}
+
+impl Queries {
+    /// The queries at `path`; `-` is standard input.
+    pub fn new(path: impl Into<PathBuf>) -> Self {
+        let (dialect, vector_fields, watcher) = Default::default();
+        Self { path: path.into(), dialect, vector_fields, watcher }
     }
-    Ok(queries)
+
+    /// Says how the file is written.
+    pub fn dialect(self, dialect: Dialect) -> Self {
+        Self { dialect, ..self }
+    }
+
+    /// Also reads a vector from this field of each row.
+    pub fn vector_field(mut self, field: impl Into<String>) -> Self {
+        self.vector_fields.push(field.into());
+        self
+    }
+
+    /// Tells `progress` what was guessed or skipped.
+    pub fn progress(self, progress: Arc<dyn Progress>) -> Self {
+        Self { watcher: Watcher(Some(progress)), ..self }
+    }
+
+    /// Reads them all.
+    pub fn read(self) -> Result<Vec<Query>> {
+        let Self { path, dialect, vector_fields, watcher } = self;
+        let opener = Opener {
+            dialect: dialect.clone().into(),
+            wanted: &|name| ID_FIELDS.contains(&name) || TEXT_FIELDS.contains(&name),
+            splits_text: true,
+            watcher: &watcher,
+        };
+        let sources = opener.open(&[path])?;
+        let sample = Sample::of(&sources)?;
+        let text_field = sample.first_of(&TEXT_FIELDS);
+        let needs_text = text_field.is_some() || vector_fields.is_empty();
+        let name = text_field.unwrap_or(TEXT_FIELDS[0]);
+        let wanted =
+            Wanted::new(&Schema::new().text(name), sample.first_of(&ID_FIELDS), vector_fields);
+
+        let mut queries = Vec::new();
+        for source in &sources {
+            let mut reader = Reader::new(source, &wanted, &dialect, &watcher)?;
+            loop {
+                let batch =
+                    reader.next_batch(|place, Tidy { origin, id, mut fields, vectors }| {
+                        let text = match fields.remove(name).unwrap_or_else(|| "".into()) {
+                            Json::String(text) => text,
+                            Json::Array(_) | Json::Object(_) => {
+                                return Err(origin
+                                    .error(format!("the field {name:?} must be text"))
+                                    .into());
+                            }
+                            other => other.to_string(),
+                        };
+                        Ok(Query {
+                            id: id.unwrap_or_else(|| (queries.len() + place).to_string()),
+                            text: needs_text.then_some(text),
+                            vectors: vectors
+                                .iter()
+                                .map(|it| it.as_ref().map(|it| it.to_f32()))
+                                .collect(),
+                        })
+                    })?;
+                if batch.is_empty() {
+                    break;
+                }
+                queries.extend(batch);
+            }
+        }
+        wanted.check_occurrences(needs_text, &sample).map(|()| queries)
+    }
 }

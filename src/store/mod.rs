@@ -10,6 +10,7 @@ use pilesearch_formats::Hash;
 
 pub use self::handle::Handle;
 pub use self::memory::MemoryStore;
+pub(crate) use self::pile::Salvage;
 #[cfg(feature = "input")]
 pub(crate) use self::pile::map_file;
 pub use self::pile::{Damage, Move, Pile, Snapshot};

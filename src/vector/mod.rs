@@ -33,4 +33,6 @@ pub(crate) use self::neighbours::Neighbours;
 pub use self::preference::Preference;
 pub(crate) use self::search::Ranking;
 pub(crate) use self::searcher::Searcher;
+#[cfg(feature = "input")]
+pub(crate) use self::settings::MAX_DIMENSION;
 pub use self::settings::{CodeKind, Effort, GraphEncoding, HNSWSettings};

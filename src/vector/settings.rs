@@ -7,7 +7,7 @@ use crate::names::names;
 use crate::{Error, Result};
 
 /// The most elements that an embedding can have.
-const MAX_DIMENSION: usize = 16_384;
+pub(crate) const MAX_DIMENSION: usize = 16_384;
 
 /// What a walk reads in place of the embeddings. None needs training, and scores stay exact.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

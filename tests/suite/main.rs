@@ -8,11 +8,15 @@ mod command;
 mod damage;
 mod filters;
 mod fusion;
+#[cfg(feature = "input")]
+mod fuzzing;
 mod graph;
 mod pile;
 mod query;
 #[cfg(feature = "input")]
 mod real_data;
+#[cfg(feature = "input")]
+mod repair;
 mod samples;
 mod text_search;
 mod updates;

@@ -162,7 +162,9 @@ fn a_damaged_blob_is_reported_and_putting_it_again_mends_it() {
 
     let reader = Snapshot::open(&path).unwrap();
     assert!(matches!(main_of(&reader), Err(Error::DamagedBlob { .. })));
-    assert_eq!(reader.verify(), [Damage::Blob { hash: content.handle().hash(), offset: 64 }]);
+    let faults = reader.verify();
+    assert_eq!(faults[0].damage, Damage::Blob { hash: content.handle().hash(), offset: 64 });
+    assert_eq!((faults.len(), &faults[0].needed_by[..]), (1, &[("main".into(), None)][..]));
     commit(&path, &content);
     assert_eq!(main_of(&Snapshot::open(&path).unwrap()).unwrap(), content);
 }

@@ -4,7 +4,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
-use pilesearch::input::{Corpus, Vectors, read_queries};
+use pilesearch::input::{Corpus, Queries, Vectors};
 use pilesearch::prelude::*;
 
 use crate::bm25::plain_scores;
@@ -20,7 +20,7 @@ fn index(set: &str, mut schema: Schema, with_vectors: bool) -> Collection {
     if with_vectors {
         let vectors = Vectors::open(data(set, "corpus.npy")).unwrap();
         schema = schema.vectors(HNSWSettings::new(vectors.dimension()));
-        corpus = corpus.vectors(Schema::DEFAULT_SPACE, vectors);
+        corpus = corpus.vectors(vectors);
     }
     let mut store = MemoryStore::new();
     let handle = corpus.read(schema).unwrap().build(&mut store).unwrap();
@@ -54,9 +54,10 @@ fn ndcg(set: &str, collection: &Collection, ask: impl Fn(usize, &str) -> Search)
     let gain =
         |grades: &[f64]| (2..12).zip(grades).map(|(i, g)| g / f64::from(i).log2()).sum::<f64>();
     let mut scores = Vec::new();
-    for (row, query) in read_queries(data(set, "queries.jsonl")).unwrap().iter().enumerate() {
+    for (row, query) in Queries::new(data(set, "queries.jsonl")).read().unwrap().iter().enumerate()
+    {
         let Some(grades) = grades.get(&*query.id) else { continue };
-        let hits = ids(collection, ask(row, &query.text));
+        let hits = ids(collection, ask(row, query.text.as_ref().unwrap()));
         let found: Vec<f64> =
             hits.iter().map(|id| grades.get(&**id).copied().unwrap_or(0.0)).collect();
         let mut ideal: Vec<f64> = grades.values().copied().collect();
@@ -87,8 +88,10 @@ fn scifact_scores_follow_the_formula_and_pruning_changes_nothing() {
     let mut builder = BM25Builder::new();
     (0u64..).zip(&documents).for_each(|(key, terms)| builder.insert(key, terms));
     let index = builder.build().unwrap();
-    for (row, query) in read_queries(data("scifact", "queries.jsonl")).unwrap().iter().enumerate() {
-        let terms = hash_tokens(&query.text);
+    for (row, query) in
+        Queries::new(data("scifact", "queries.jsonl")).read().unwrap().iter().enumerate()
+    {
+        let terms = hash_tokens(query.text.as_ref().unwrap());
         assert_eq!(index.top_k(&terms, 10).unwrap(), index.top_k_exhaustive(&terms, 10).unwrap());
         if row % 10 == 0 {
             let (scores, tolerance) = plain_scores(&documents, &terms);

@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use clap::Args;
-use pilesearch::input::Corpus;
 
-use crate::arguments::{Input, Target};
-use crate::{progress, terminal};
+use crate::arguments::Target;
+use crate::input::Input;
+use crate::terminal;
 
 /// Insert documents, or replace those with the same ids, and print the collection's new hash
 #[derive(Args)]
@@ -23,11 +23,7 @@ impl Add {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
         let mut given = 0;
         let (before, after) = self.target.edit(out, |collection| {
-            let mut corpus: Corpus = self.input.corpus();
-            for (space, vectors) in self.input.vectors()? {
-                corpus = corpus.vectors(collection.schema().space_name(space)?, vectors);
-            }
-            let edit = corpus.progress(progress::bar()).read_into(collection.edit())?;
+            let edit = self.input.corpus()?.read_into(collection.edit())?;
             given = edit.len();
             Ok(edit)
         })?;

@@ -1,14 +1,12 @@
 //! Arguments that several verbs share.
 
-use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use clap::Args;
-use pilesearch::input::{Corpus, Vectors};
-use pilesearch::{Collection, CollectionBuilder, Handle, Manifest, Move, Pile, Schema, Snapshot};
+use pilesearch::{Collection, CollectionBuilder, Handle, Manifest, Move, Pile, Snapshot};
 
 use crate::terminal;
 
@@ -30,11 +28,16 @@ pub struct Source {
     /// Read the collection with this hash, whatever the name points at
     #[arg(long, value_name = "HASH", display_order = 901)]
     pub at: Option<Handle<Manifest>>,
+
+    /// Check the hash of every blob that is read, also of those over 1 MiB
+    #[arg(long, display_order = 902)]
+    verify: bool,
 }
 
 impl Source {
     pub fn open(&self) -> pilesearch::Result<(Snapshot, Collection)> {
         let pile = Snapshot::open(&self.pile)?;
+        let pile = if self.verify { pile.verifying() } else { pile };
         let handle = self.at.map_or_else(|| pile.resolve(&self.name), Ok)?;
         Collection::open(&pile, handle).map(|collection| (pile, collection))
     }
@@ -72,51 +75,17 @@ impl Target {
 
 /// Opens a pile for writing, after any other writer.
 pub fn open_writer(path: &Path) -> pilesearch::Result<Pile> {
-    match Pile::open(path) {
+    let pile = match Pile::open(path) {
         Err(pilesearch::Error::Locked { path }) => {
             terminal::note(format_args!("waiting for another writer of {}", path.display()));
             Pile::open_waiting(path)
         }
         opened => opened,
+    }?;
+    if let tail @ 1.. = pile.snapshot().tail() {
+        terminal::note(format_args!("the next commit replaces {tail} bytes of an unfinished one"));
     }
-}
-
-/// The documents and vectors to read.
-#[derive(Args)]
-pub struct Input {
-    /// Files of documents, as JSON Lines
-    #[arg(required_unless_present = "vectors")]
-    input: Vec<PathBuf>,
-
-    /// A .npy or .fvecs file with the vector of document i in row i
-    #[arg(long, value_name = "[SPACE=]FILE")]
-    vectors: Vec<SpaceFile>,
-}
-
-impl Input {
-    pub fn has_documents(&self) -> bool {
-        !self.input.is_empty()
-    }
-
-    pub fn corpus(&self) -> Corpus {
-        Corpus::new(&self.input)
-    }
-
-    /// Each file of vectors, with its space if one is named.
-    pub fn vectors(&self) -> anyhow::Result<Vec<(Option<&str>, Vectors)>> {
-        let spaces =
-            self.vectors.iter().map(|it| it.space.as_deref().unwrap_or(Schema::DEFAULT_SPACE));
-        if spaces.collect::<BTreeSet<_>>().len() < self.vectors.len() {
-            return Err(WrongUsage(
-                "two files are for one space; give each its own, as in --vectors SPACE=FILE".into(),
-            )
-            .into());
-        }
-        self.vectors
-            .iter()
-            .map(|file| Ok((file.space.as_deref(), Vectors::open(&file.path)?)))
-            .collect()
-    }
+    Ok(pile)
 }
 
 /// `[SPACE=]VALUE`: a setting for one vector space, or for all.

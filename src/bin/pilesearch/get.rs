@@ -6,6 +6,7 @@ use anyhow::ensure;
 use clap::Args;
 
 use crate::arguments::Source;
+use crate::terminal::harmless_json;
 
 /// Print stored documents as JSON Lines
 #[derive(Args)]
@@ -32,7 +33,7 @@ impl Get {
             if document.values(id_field).is_empty() {
                 document.fields.insert(id_field.into(), document.id.into());
             }
-            writeln!(out, "{}", serde_json::Value::Object(document.fields))?;
+            writeln!(out, "{}", harmless_json(serde_json::to_string(&document.fields)?))?;
         }
         ensure!(missing.is_empty(), "no document has the id {}", missing.join(" or "));
         Ok(())

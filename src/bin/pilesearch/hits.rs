@@ -7,7 +7,7 @@ use clap::{Args, ValueEnum};
 use pilesearch::{Collection, Document, Highlighter, Hit, Search, SideScore, Snippet, TextQuery};
 use serde_json::{Value as Json, json};
 
-use crate::terminal::{self, harmless};
+use crate::terminal::{self, harmless, harmless_json};
 
 /// About how many characters of a field a snippet shows.
 const SNIPPET: usize = 100;
@@ -107,7 +107,7 @@ impl Printer<'_> {
             let stored = || self.collection.get(&hit.id)?.context("a hit has no stored document");
             let line = match format {
                 Format::Table => line.table(&stored()?, id_width)?,
-                Format::Json => line.json(stored()?)?,
+                Format::Json => harmless_json(line.json(stored()?)?),
                 Format::Trec => line.trec(),
             };
             writeln!(out, "{line}")?;
@@ -120,7 +120,10 @@ impl Printer<'_> {
         let line = |(value, count): (String, usize)| match self.output.format {
             Format::Json => format!(
                 "{}\n",
-                json!({ "query": query, "field": field, "value": value, "count": count })
+                harmless_json(
+                    json!({ "query": query, "field": field, "value": value, "count": count })
+                        .to_string()
+                )
             ),
             _ => format!("{lead}{count:>8}  {} = {}\n", harmless(field), harmless(&value)),
         };
@@ -217,7 +220,7 @@ fn object(members: impl Iterator<Item = (String, String)>) -> String {
 fn word(id: &str) -> String {
     let mut word = String::with_capacity(id.len());
     for c in id.chars() {
-        if c.is_whitespace() || c.is_control() {
+        if c.is_whitespace() || terminal::steers(c) {
             word.extend(c.to_string().bytes().map(|byte| format!("%{byte:02X}")));
         } else {
             word.push(c);

@@ -3,14 +3,14 @@
 use std::io::Write;
 
 use clap::{Args, ValueEnum};
-use pilesearch::input::Corpus;
 use pilesearch::{
     BM25Field, BM25Settings, CodeKind, Collection, FieldKind, GraphEncoding, HNSWSettings,
     Language, Metric, Schema,
 };
 
-use crate::arguments::{Input, PerSpace, Target, WrongUsage, open_writer};
-use crate::{info, progress, terminal};
+use crate::arguments::{PerSpace, Target, WrongUsage, open_writer};
+use crate::input::Input;
+use crate::{info, terminal};
 
 /// Build a collection, point its name at it, and print its hash
 #[derive(Args)]
@@ -94,8 +94,8 @@ struct Graph {
     codes: Vec<PerSpace<CodeKind>>,
 
     /// How the graph's base layer is stored: csr, or the smaller and slower ring
-    #[arg(long, default_value = "csr")]
-    encoding: GraphEncoding,
+    #[arg(long, value_name = "ENCODING", default_value = "csr")]
+    graph_encoding: GraphEncoding,
 
     /// Neighbours of a node in the graph's upper layers; the base layer has twice as many [default: 16]
     #[arg(long, value_name = "N")]
@@ -130,10 +130,12 @@ impl Index {
         // An existing file is checked before the long read, and a new one is made only after it.
         let existing =
             self.target.pile.exists().then(|| open_writer(&self.target.pile)).transpose()?;
-        let (schema, corpus) = self.describe()?;
+        let schema = self.fields.add_to(self.text.schema()?)?;
         let is_inferred = schema.is_without_fields() && self.input.has_documents();
-        let builder = corpus.progress(progress::bar()).read(schema)?;
-        builder.check_fields_occur()?;
+        let add_space =
+            |schema, space: &str, dimension| self.graph.add_to(schema, space, dimension);
+        let builder = self.input.corpus()?.read_with(schema, add_space)?;
+        self.graph.check_spaces(builder.schema())?;
 
         let mut pile = existing.map_or_else(|| open_writer(&self.target.pile), Ok)?;
         let handle = builder.build(&mut pile)?;
@@ -145,25 +147,6 @@ impl Index {
         }
         terminal::note(format_args!("indexed {} documents", collection.len()));
         Ok(writeln!(out, "{handle}")?)
-    }
-
-    fn describe(&self) -> anyhow::Result<(Schema, Corpus)> {
-        let (mut schema, mut corpus) =
-            (self.fields.add_to(self.text.schema()?)?, self.input.corpus());
-        for (space, vectors) in self.input.vectors()? {
-            let space = space.unwrap_or(Schema::DEFAULT_SPACE);
-            schema = schema.space(space, self.graph.settings(space, vectors.dimension()));
-            schema = PerSpace::pick(&self.graph.model, space)
-                .into_iter()
-                .fold(schema, |it, model| it.model(space, model));
-            corpus = corpus.vectors(space, vectors);
-        }
-        let Graph { metric, codes, model, .. } = &self.graph;
-        let named = metric.iter().map(|it| &it.space).chain(codes.iter().map(|it| &it.space));
-        for space in named.chain(model.iter().map(|it| &it.space)).flatten() {
-            schema.space_name(Some(space))?;
-        }
-        Ok((schema, corpus))
     }
 }
 
@@ -203,6 +186,20 @@ impl Text {
 }
 
 impl Graph {
+    fn add_to(&self, schema: Schema, space: &str, dimension: usize) -> Schema {
+        let schema = schema.space(space, self.settings(space, dimension));
+        let model = PerSpace::pick(&self.model, space);
+        model.into_iter().fold(schema, |schema, model| schema.model(space, model))
+    }
+
+    /// Fails if a flag names a space that has no vectors.
+    fn check_spaces(&self, schema: &Schema) -> pilesearch::Result<()> {
+        let Self { metric, codes, model, .. } = self;
+        let named = metric.iter().map(|it| &it.space).chain(codes.iter().map(|it| &it.space));
+        let mut named = named.chain(model.iter().map(|it| &it.space)).flatten();
+        named.try_for_each(|space| schema.space_name(Some(space)).map(drop))
+    }
+
     fn settings(&self, space: &str, dimension: usize) -> HNSWSettings {
         let preset = match self.preset {
             Preset::Compact => HNSWSettings::compact(dimension),
@@ -213,7 +210,7 @@ impl Graph {
         preset
             .metric(PerSpace::pick(&self.metric, space).copied().unwrap_or_default())
             .codes(PerSpace::pick(&self.codes, space).copied().unwrap_or(preset.codes))
-            .encoding(self.encoding)
+            .encoding(self.graph_encoding)
             .m(m)
             .ef_construction(self.ef_construction.unwrap_or(preset.ef_construction.max(m)))
     }

@@ -8,8 +8,10 @@ mod get;
 mod hits;
 mod index;
 mod info;
+mod input;
 mod log;
 mod progress;
+mod repair;
 mod search;
 mod squash;
 mod terminal;
@@ -47,6 +49,7 @@ enum Verb {
     Log(log::Log),
     Info(info::Info),
     Verify(verify::Verify),
+    Repair(repair::Repair),
     Squash(squash::Squash),
 }
 
@@ -66,6 +69,7 @@ impl Command {
             Verb::Squash(verb) => verb.run(),
             Verb::Get(verb) => verb.run(&mut out),
             Verb::Info(verb) => verb.run(&mut out),
+            Verb::Repair(verb) => verb.run(&mut out),
             Verb::Verify(verb) => verb.run(&mut out),
         };
         let flushed = io::Write::flush(&mut out);

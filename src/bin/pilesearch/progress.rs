@@ -5,6 +5,8 @@ use std::sync::Arc;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use pilesearch::Progress;
 
+use crate::terminal;
+
 /// It is cleared when dropped.
 struct Bar(ProgressBar);
 
@@ -23,5 +25,9 @@ impl Progress for Bar {
 
     fn advance(&self, steps: u64) {
         self.0.inc(steps);
+    }
+
+    fn note(&self, message: &str) {
+        self.0.suspend(|| terminal::note(message));
     }
 }

@@ -1,16 +1,18 @@
 //! `pilesearch search`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, ensure};
 use clap::{ArgGroup, Args};
-use pilesearch::input::{Query, Vectors, read_queries};
+use pilesearch::input::{Queries, Query, Vectors};
 use pilesearch::{Collection, Effort, Fusion, Side, TextQuery};
 use rayon::prelude::*;
 
 use crate::arguments::{PerSpace, Source, SpaceFile, WrongUsage};
 use crate::hits::{Output, Printer};
+use crate::input::Spelling;
+use crate::progress;
 
 /// Search by text, by vector, or by both fused
 #[derive(Args)]
@@ -47,13 +49,17 @@ pub struct Search {
     #[arg(long = "where", group = "question", value_name = "EXPR")]
     filter: Option<String>,
 
-    /// A batch of queries, with the fields _id and text
+    /// A batch of queries, with the fields _id and text; or plain text, with one on each line
     #[arg(long, group = "question", value_name = "FILE", conflicts_with = "text")]
     queries: Option<PathBuf>,
 
     /// A batch of vectors, with that of query i in row i
     #[arg(long, group = "question", value_name = "[SPACE=]FILE")]
     query_vectors: Vec<SpaceFile>,
+
+    /// A field of the queries that holds their vectors
+    #[arg(long, value_name = "[SPACE=]FIELD", requires = "queries")]
+    query_vector_field: Vec<PerSpace<String>>,
 
     /// How many hits to show
     #[arg(short, value_name = "N", default_value_t = 10)]
@@ -81,6 +87,9 @@ pub struct Search {
 
     #[command(flatten)]
     output: Output,
+
+    #[command(flatten)]
+    spelling: Spelling,
 }
 
 /// Text may start with a hyphen, as `-5` does, but a misspelt flag must not be searched for.
@@ -165,19 +174,36 @@ impl Search {
         Ok(search)
     }
 
+    /// The queries of a file, each with its id.
+    fn read(
+        &self,
+        path: &Path,
+        shared: &pilesearch::Search,
+    ) -> anyhow::Result<Vec<(String, pilesearch::Search)>> {
+        let queries = Queries::new(path).dialect(self.spelling.dialect()).progress(progress::bar());
+        let fields = &self.query_vector_field;
+        let queries = fields.iter().fold(queries, |it, field| it.vector_field(&field.value));
+        let search = |Query { id, text, vectors, .. }| {
+            let fail = |cause| anyhow!("{}, query {id:?}: {cause}", path.display());
+            let text = text
+                .map(|text| self.parse(&text))
+                .transpose()
+                .map_err(|it| fail(it.to_string()))?;
+            let mut search = text.into_iter().fold(shared.clone(), pilesearch::Search::query);
+            for (PerSpace { space, value: field }, vector) in fields.iter().zip(vectors) {
+                let vector =
+                    vector.ok_or_else(|| fail(format!("the field {field:?} is missing")))?;
+                search = with_vector(search, space.as_deref(), vector);
+            }
+            Ok((id, search))
+        };
+        queries.read()?.into_iter().map(search).collect()
+    }
+
     /// Each query with its id.
     fn batch(&self, collection: &Collection) -> anyhow::Result<Vec<(String, pilesearch::Search)>> {
         let shared = self.shared(collection)?;
-        let mut batch = None;
-        if let Some(path) = &self.queries {
-            let with_text = |Query { id, text, .. }| match self.parse(&text) {
-                Ok(query) => Ok((id, shared.clone().query(query))),
-                Err(error) => Err(anyhow!("{}, query {id:?}: {error}", path.display())),
-            };
-            batch = Some(
-                read_queries(path)?.into_iter().map(with_text).collect::<Result<Vec<_>, _>>()?,
-            );
-        }
+        let mut batch = self.queries.as_ref().map(|path| self.read(path, &shared)).transpose()?;
         for file in &self.query_vectors {
             let vectors = Vectors::open(&file.path)?;
             let (path, rows) = (file.path.display(), vectors.len());
@@ -206,8 +232,16 @@ fn with_row(
 ) -> anyhow::Result<pilesearch::Search> {
     let settings = collection.schema().space_settings(file.space.as_deref())?;
     let vector = vectors.checked(row, &settings)?.context("the row is missing")?.to_f32();
-    Ok(match &file.space {
+    Ok(with_vector(search, file.space.as_deref(), vector))
+}
+
+fn with_vector(
+    search: pilesearch::Search,
+    space: Option<&str>,
+    vector: Vec<f32>,
+) -> pilesearch::Search {
+    match space {
         Some(space) => search.vector_in(space, vector),
         None => search.vector(vector),
-    })
+    }
 }

@@ -10,10 +10,19 @@ pub fn note(message: impl Display) {
     let _ = writeln!(io::stderr(), "{}", lines.join("\n"));
 }
 
+/// Whether `c` would steer a terminal, or reorder its text.
+pub fn steers(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// A line of JSON with the same meaning, in which all that would steer a terminal is escaped.
+pub fn harmless_json(json: String) -> String {
+    let escape = |c: char| if steers(c) { format!("\\u{:04x}", c as u32) } else { c.into() };
+    if json.contains(steers) { json.chars().map(escape).collect() } else { json }
+}
+
 /// `text` on one line, without the characters that would steer a terminal or reorder its text.
 pub fn harmless(text: &str) -> String {
-    let steers =
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     text.chars().map(|c| if steers(c) { ' ' } else { c }).collect()
 }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 use clap::Args;
-use pilesearch::{BlobSource, Collection, Error, FormatError, Handle, Hash, Snapshot};
+use pilesearch::Snapshot;
 
 use crate::terminal::{harmless, size};
 
@@ -20,20 +20,12 @@ pub struct Verify {
 impl Verify {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
         let pile = Snapshot::open(&self.pile)?;
-        let mut faults: Vec<String> = pile.verify().iter().map(ToString::to_string).collect();
-        for (name, hash) in pile.names() {
-            faults.extend(check_whole(&pile, hash).err().map(|error| format!("{name:?}: {error}")));
-        }
-        faults.iter().try_for_each(|fault| writeln!(out, "{}", harmless(fault)))?;
-        ensure!(faults.is_empty(), "{} is damaged", self.pile.display());
+        let faults = pile.verify();
+        // A reader that has seen enough must not turn the failure into a success.
+        let _ =
+            faults.iter().try_for_each(|fault| writeln!(out, "{}", harmless(&fault.to_string())));
+        let path = self.pile.display();
+        ensure!(faults.is_empty(), "{path} is damaged; `pilesearch repair` saves what is intact");
         Ok(writeln!(out, "ok: {} blobs, {}", pile.blob_count(), size(pile.bytes().len() as u64))?)
-    }
-}
-
-/// If `hash` is that of a collection, checks that all its blobs are there.
-fn check_whole(pile: &Snapshot, hash: Hash) -> pilesearch::Result<()> {
-    match Collection::open(pile, Handle::from_hash(hash)) {
-        Err(Error::Format(FormatError::WrongKind { .. })) => Ok(()),
-        opened => opened?.for_each_blob(|hash, _| pile.get_bytes(hash).map(drop)),
     }
 }

@@ -24,7 +24,9 @@ use super::stored;
 use crate::bm25::{Arena, Expression, Plan};
 use crate::lazy::opened;
 use crate::vector::Searcher;
-use crate::{AnyEmbedding, BM25Index, Blob, BlobSource, Bytes, Document, Error, Result, Schema};
+use crate::{
+    AnyEmbedding, BM25Index, Blob, BlobSource, Bytes, Document, Error, Hashed, Result, Schema,
+};
 
 /// The view of a segment. Apart from the text index, which has the keys, and the tombstones, each blob
 /// is opened when a search first needs it.
@@ -132,7 +134,7 @@ impl Segment {
     }
 
     pub fn document(&self, number: u32) -> Result<Document> {
-        stored::read(&*self.store, self.directory()?, number, &self.key(number))
+        stored::read(&*self.store, self.directory()?, number)
     }
 
     pub fn embedding(&self, space: usize, number: u32) -> Result<Option<&AnyEmbedding>> {
@@ -149,7 +151,11 @@ impl Segment {
             let embedding = |space| {
                 let Space { searcher, map } = self.space(space)?;
                 map.node(number)
-                    .map(|node| Ok(searcher.load(searcher.checked_handle(node)?)?.bytes().clone()))
+                    .map(|node| {
+                        Ok(Hashed::new(
+                            searcher.load(searcher.checked_handle(node)?)?.bytes().clone(),
+                        ))
+                    })
                     .transpose()
             };
             Ok(Draft {

@@ -23,7 +23,7 @@ pub(crate) struct Draft {
     pub(in crate::collection) key: Value,
     pub(in crate::collection) record: Record,
     /// One for each space.
-    pub(in crate::collection) embeddings: Box<[Option<Bytes>]>,
+    pub(in crate::collection) embeddings: Box<[Option<Hashed>]>,
 }
 
 pub(in crate::collection) struct Writer<'a> {
@@ -56,7 +56,7 @@ impl Writer<'_> {
         drop((keys, records));
 
         for (space, (_, settings)) in self.schema.spaces().enumerate() {
-            let blobs = embeddings.par_iter_mut().map(|row| row[space].take().map(Hashed::new));
+            let blobs = embeddings.iter_mut().map(|row| row[space].take());
             let (graph, map) = self.index_vectors(&settings, blobs.collect(), store)?;
             parts.add(sh25::FORMAT, space, graph);
             parts.add(node_map::FORMAT, space, map);
@@ -76,7 +76,7 @@ impl Writer<'_> {
             watcher,
         };
         recipe.build(keys, |number, inverter| {
-            let document = records[number].document(&keys[number])?;
+            let document = records[number].document()?;
             for (field, name) in names.iter().enumerate() {
                 let mut next = 0;
                 for value in document.values(name) {
@@ -103,7 +103,7 @@ impl Writer<'_> {
         let read = |start: usize| {
             let mut found = Vec::new();
             for number in (start..keys.len()).take(BATCH) {
-                let document = records[number].document(&keys[number])?;
+                let document = records[number].document()?;
                 for (field, (name, kind)) in self.schema.fields().enumerate() {
                     for value in document.values(name) {
                         found.extend(kind.key(name, value)?.map(|key| (field, key, number as u32)));

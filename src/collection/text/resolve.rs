@@ -73,15 +73,9 @@ impl Resolver<'_> {
     }
 
     fn field(&self, name: &str) -> Result<Fields> {
-        let names = || self.collection.schema().text_fields().map(|(name, _)| name);
-        match names().position(|known| known == name) {
-            Some(_) if names().count() == 1 => Ok(Fields::MAX),
-            Some(number) => Ok(1 << number),
-            None => Err(Error::UnknownField {
-                name: name.into(),
-                known: names().map(Into::into).collect(),
-            }),
-        }
+        let schema = self.collection.schema();
+        let number = schema.find_text_field(name)?;
+        Ok(if schema.text_fields().len() == 1 { Fields::MAX } else { 1 << number })
     }
 
     fn tokens(&mut self, text: &str) -> Result<Vec<(u32, String)>> {

@@ -3,15 +3,13 @@
 mod fvecs;
 mod npy;
 
-use std::fs::File;
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anybytes::Bytes;
 
-use super::{InputError, Place};
-use crate::store::map_file;
-use crate::{AnyEmbedding, HNSWSettings};
+use super::{InputError, Place, source};
+use crate::vector::MAX_DIMENSION;
+use crate::{AnyEmbedding, Error, HNSWSettings};
 
 /// Rows of little-endian f16 or f32.
 #[derive(Clone)]
@@ -36,18 +34,18 @@ impl Vectors {
     /// dimension is a single vector.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, InputError> {
         let path = path.as_ref();
-        let bytes = load(path).map_err(|cause| Place::File.error(path, cause))?;
-        let is_fvecs =
-            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fvecs"));
+        let bytes = source::load(path)?;
+        let name = path.to_string_lossy().to_ascii_lowercase();
+        let is_fvecs = name.ends_with(".fvecs") || name.ends_with(".fvecs.gz");
         let rows = if is_fvecs {
             fvecs::parse(bytes)
         } else {
             npy::parse(bytes).map_err(|cause| (Place::File, cause))
         };
-        Ok(Self {
-            path: path.into(),
-            rows: rows.map_err(|(place, cause)| place.error(path, cause))?,
-        })
+        let rows = rows.map_err(|(place, cause)| place.error(path, cause))?;
+        Error::check_limit("the dimension", rows.dimension, MAX_DIMENSION)
+            .map_err(|cause| Place::File.error(path, cause))?;
+        Ok(Self { path: path.into(), rows })
     }
 
     /// The file.
@@ -89,16 +87,4 @@ impl Vectors {
             Err(cause) => Err(Place::Row(row as u64).error(&self.path, cause)),
         }
     }
-}
-
-/// Maps a file, or reads what cannot be mapped, such as a pipe.
-fn load(path: &Path) -> io::Result<Bytes> {
-    let mut file = File::open(path)?;
-    let metadata = file.metadata()?;
-    if metadata.is_file() && metadata.len() > 0 {
-        return map_file(&file, metadata.len());
-    }
-    let mut bytes = Vec::new();
-    file.read_to_end(&mut bytes)?;
-    Ok(bytes.into())
 }

@@ -1,11 +1,12 @@
 //! All the input and output of a pile, behind two small traits so that tests can stand in for it.
 #![allow(unsafe_code)]
 
-use std::fs::{File, TryLockError};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anybytes::Bytes;
+use pilesearch_formats::pile::{self, SLOT};
 
 use crate::{Error, Result};
 
@@ -31,6 +32,15 @@ pub(super) trait Disk: Send + Sync {
 
     /// Returns once all earlier writes and truncations would survive a loss of power.
     fn sync(&mut self) -> io::Result<()>;
+
+    /// Returns once the pile's path would lead to this file after a loss of power.
+    fn sync_path(&mut self) -> io::Result<()>;
+
+    /// An empty file beside this one. It goes away when dropped, unless it has been installed.
+    fn draft(&self) -> Result<Box<dyn Disk>>;
+
+    /// Moves a draft to the pile's path, in one step.
+    fn install(&mut self) -> io::Result<()>;
 }
 
 impl Medium for File {
@@ -51,33 +61,101 @@ impl Medium for File {
     }
 }
 
-/// A file whose lock this process holds.
-pub(super) struct LockedFile(pub File);
+/// A file whose lock this process holds. The system drops the lock when the process ends.
+pub(super) struct LockedFile {
+    file: File,
+    /// Where the pile is, past any symbolic links.
+    path: PathBuf,
+    /// Where this file is, while it is a draft.
+    draft: Option<PathBuf>,
+}
+
+impl LockedFile {
+    /// Opens or creates the file. If another has the lock, waits for that or fails.
+    pub fn open(path: &Path, wait: bool) -> Result<Self> {
+        loop {
+            let mut options = File::options();
+            let file = options.read(true).write(true).create(true).truncate(false).open(path);
+            let file = file.map_err(failed("write to", path))?;
+            // A device or a pipe has no length, and would pass for an empty file.
+            if !file.metadata().map_err(failed("read", path))?.is_file() {
+                return Err(Error::NotAPile { path: path.into() });
+            }
+            match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
+                Ok(()) if is_at(&file, path) => {
+                    let path = path.canonicalize().map_err(failed("find", path))?;
+                    return Ok(Self { file, path, draft: None });
+                }
+                // A squash put another file in its place meanwhile.
+                Ok(()) => {}
+                Err(TryLockError::WouldBlock) => return Err(Error::Locked { path: path.into() }),
+                Err(TryLockError::Error(cause)) => return Err(failed("lock", path)(cause)),
+            }
+        }
+    }
+}
 
 /// Closing would not do: a mapping that a snapshot still has keeps the file open, and locked.
 impl Drop for LockedFile {
     fn drop(&mut self) {
-        let _ = self.0.unlock();
+        let _ = self.draft.as_ref().map(fs::remove_file);
+        let _ = self.file.unlock();
     }
 }
 
 impl Disk for LockedFile {
     fn medium(&self) -> &dyn Medium {
-        &self.0
+        &self.file
     }
 
     fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.0.seek(SeekFrom::Start(offset))?;
-        self.0.write_all(bytes)
+        self.file.seek(SeekFrom::Start(offset))?;
+        self.file.write_all(bytes)
     }
 
     fn truncate(&mut self, length: u64) -> io::Result<()> {
-        self.0.set_len(length)
+        self.file.set_len(length)
     }
 
     fn sync(&mut self) -> io::Result<()> {
-        self.0.sync_data()
+        self.file.sync_data()
     }
+
+    fn sync_path(&mut self) -> io::Result<()> {
+        match self.path.parent() {
+            Some(folder) if cfg!(unix) => File::open(folder)?.sync_all(),
+            _ => Ok(()),
+        }
+    }
+
+    fn draft(&self) -> Result<Box<dyn Disk>> {
+        let mut path = self.path.clone();
+        path.as_mut_os_string().push(".squashing");
+        let mut draft = Self::open(&path, false)?;
+        // What an interrupted squash left is replaced. Any other file there is refused.
+        let start = Medium::read(&draft.file, 0, SLOT + 1).map_err(failed("read", &path))?;
+        if !is_unwritten(&start) && pile::check_file_header(&start).is_err() {
+            return Err(Error::NotAPile { path });
+        }
+        (draft.path, draft.draft) = (self.path.clone(), Some(path.clone()));
+        let emptied = draft.file.set_len(0).and_then(|()| self.file.metadata());
+        emptied
+            .and_then(|original| draft.file.set_permissions(original.permissions()))
+            .map_err(failed("write to", &path))?;
+        Ok(Box::new(draft))
+    }
+
+    fn install(&mut self) -> io::Result<()> {
+        self.draft.iter().try_for_each(|draft| fs::rename(draft, &self.path))?;
+        self.draft = None;
+        Ok(())
+    }
+}
+
+/// Whether a file that starts with these bytes, one more than a header, is empty. So is one whose
+/// length reached the disk without its header.
+pub(super) fn is_unwritten(start: &[u8]) -> bool {
+    start.is_empty() || start == [0; SLOT]
 }
 
 impl Medium for Bytes {
@@ -108,21 +186,6 @@ pub(super) fn failed(action: &'static str, path: &Path) -> impl FnOnce(io::Error
     move |cause| Error::Io { action, path: path.into(), cause }
 }
 
-/// Opens or creates the file, and takes the lock that the system drops when the process ends.
-pub(super) fn open_locked(path: &Path, wait: bool) -> Result<LockedFile> {
-    loop {
-        let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
-        let file = file.map_err(failed("write to", path))?;
-        match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
-            Ok(()) if is_at(&file, path) => return Ok(LockedFile(file)),
-            // A squash put another file in its place meanwhile.
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => return Err(Error::Locked { path: path.into() }),
-            Err(TryLockError::Error(cause)) => return Err(failed("lock", path)(cause)),
-        }
-    }
-}
-
 #[cfg(unix)]
 fn is_at(file: &File, path: &Path) -> bool {
     use std::os::unix::fs::MetadataExt;
@@ -134,13 +197,4 @@ fn is_at(file: &File, path: &Path) -> bool {
 fn is_at(file: &File, path: &Path) -> bool {
     let identity = |metadata: std::fs::Metadata| (metadata.len(), metadata.modified().ok());
     file.metadata().map(identity).ok() == path.metadata().map(identity).ok()
-}
-
-/// Makes the entry for `path` in its folder survive a loss of power.
-pub(super) fn sync_folder(path: &Path) -> io::Result<()> {
-    if cfg!(unix) {
-        let path = path.canonicalize()?;
-        File::open(path.parent().unwrap_or(&path))?.sync_all()?;
-    }
-    Ok(())
 }

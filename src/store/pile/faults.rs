@@ -7,47 +7,66 @@ use std::sync::{Arc, Mutex};
 use anybytes::Bytes;
 use fastrand::Rng;
 
-use super::disk::{Disk, Medium};
+use super::disk::{Disk, Medium, failed};
 use super::{Pile, Snapshot};
-use crate::{BlobSink, BlobSource, Error, Result};
+use crate::{Collection, CollectionBuilder, Damage, Document, Error, Hash, Result, Schema};
+
+/// Something as programs see it, and as it would be after a loss of power.
+#[derive(Clone, Default)]
+struct Versions<T> {
+    written: T,
+    durable: T,
+}
 
 #[derive(Default)]
-struct State {
-    written: Vec<u8>,
-    durable: Vec<u8>,
+struct Folder {
+    files: Vec<Versions<Vec<u8>>>,
+    /// Which file the pile's path leads to.
+    path: Versions<usize>,
     /// How many more operations succeed.
     patience: usize,
 }
 
+/// One file of a folder.
 #[derive(Clone)]
-struct TestDisk(Arc<Mutex<State>>);
+struct TestDisk(Arc<Mutex<Folder>>, usize);
 
 impl TestDisk {
     fn holding(bytes: &[u8], patience: usize) -> Self {
-        Self(Arc::new(Mutex::new(State { written: bytes.into(), durable: bytes.into(), patience })))
+        let files = vec![Versions { written: bytes.into(), durable: bytes.into() }];
+        Self(Arc::new(Mutex::new(Folder { files, patience, ..Folder::default() })), 0)
     }
 
     fn bytes(&self) -> Bytes {
-        self.0.lock().unwrap().written.clone().into()
+        self.0.lock().unwrap().files[self.1].written.clone().into()
     }
 
-    fn operate(&self, operation: impl FnOnce(&mut State)) -> io::Result<()> {
-        let mut state = self.0.lock().unwrap();
-        state.patience = state.patience.checked_sub(1).ok_or(io::ErrorKind::StorageFull)?;
-        operation(&mut state);
+    /// What the next process finds, if the power stays on.
+    fn reopened(&self, patience: usize) -> Self {
+        let Folder { files, path, .. } = &*self.0.lock().unwrap();
+        let folder = Folder { files: files.clone(), path: path.clone(), patience };
+        Self(Arc::new(Mutex::new(folder)), path.written)
+    }
+
+    fn operate(&self, operation: impl FnOnce(&mut Folder)) -> io::Result<()> {
+        let mut folder = self.0.lock().unwrap();
+        folder.patience = folder.patience.checked_sub(1).ok_or(io::ErrorKind::StorageFull)?;
+        operation(&mut folder);
         Ok(())
     }
 
-    /// What a loss of power may leave: any length, and each stretch that was not synced old or new.
+    /// What a loss of power may leave: either file if the rename was not synced, any length, and each
+    /// stretch that was not synced old, new or zero.
     fn after_power_loss(&self, rng: &mut Rng) -> Vec<u8> {
-        let State { written, durable, .. } = &*self.0.lock().unwrap();
+        let Folder { files, path, .. } = &*self.0.lock().unwrap();
+        let Versions { written, durable } = &files[[path.written, path.durable][rng.usize(..2)]];
         let (shorter, longer) =
             (written.len().min(durable.len()), written.len().max(durable.len()));
         let length = if rng.bool() { longer } else { rng.usize(shorter..=longer) };
-        let is_new: Vec<bool> = (0..=length / 32).map(|_| rng.usize(..8) > 0).collect();
-        (0..length)
-            .map(|i| if is_new[i / 32] { written } else { durable }.get(i).copied().unwrap_or(0))
-            .collect()
+        let (stretch, share) = ([32, 512][rng.usize(..2)], [0.0, 0.5, 0.9, 1.0][rng.usize(..4)]);
+        let is_new: Vec<bool> = (0..=length / stretch).map(|_| rng.f32() < share).collect();
+        let version = |i: usize| if is_new[i / stretch] { written } else { durable };
+        (0..length).map(|i| version(i).get(i).copied().unwrap_or(0)).collect()
     }
 }
 
@@ -70,54 +89,129 @@ impl Disk for TestDisk {
         self
     }
 
+    /// A write that fails is torn.
     fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.operate(|state| {
-            assert_eq!(offset as usize, state.written.len(), "a pile is only appended to");
-            state.written.extend(bytes);
-        })
+        let result = self.operate(|_| {});
+        let written = &mut self.0.lock().unwrap().files[self.1].written;
+        assert!(offset == 0 || offset as usize == written.len(), "a pile is only appended to");
+        written.truncate(offset as usize);
+        written.extend(
+            &bytes[..if result.is_ok() || offset == 0 { bytes.len() } else { bytes.len() / 2 }],
+        );
+        result
     }
 
     fn truncate(&mut self, length: u64) -> io::Result<()> {
-        self.operate(|state| state.written.truncate(length as usize))
+        self.operate(|folder| folder.files[self.1].written.truncate(length as usize))
     }
 
     fn sync(&mut self) -> io::Result<()> {
-        self.operate(|state| state.durable = state.written.clone())
+        self.operate(|folder| folder.files[self.1].durable = folder.files[self.1].written.clone())
+    }
+
+    fn sync_path(&mut self) -> io::Result<()> {
+        self.operate(|folder| folder.path.durable = folder.path.written)
+    }
+
+    fn draft(&self) -> Result<Box<dyn Disk>> {
+        self.operate(|folder| folder.files.push(Versions::default()))
+            .map_err(failed("write to", Path::new("draft")))?;
+        Ok(Box::new(Self(self.0.clone(), self.0.lock().unwrap().files.len() - 1)))
+    }
+
+    fn install(&mut self) -> io::Result<()> {
+        self.operate(|folder| folder.path.written = self.1)
     }
 }
 
-fn open(disk: &TestDisk) -> Pile {
-    Pile::on_disk(Box::new(disk.clone()), Path::new("test")).unwrap()
-}
+type Operation = fn(&mut Pile) -> Result<()>;
 
-fn commit(pile: &mut Pile, version: u8) -> Result<()> {
-    let handle = pile.put(&Bytes::from(vec![version; 300]))?;
+const OPERATIONS: [Operation; 3] = [add, compact, |pile| pile.squash(1)];
+
+fn add(pile: &mut Pile) -> Result<()> {
+    let (mut builder, count) = match Collection::named(&pile.snapshot(), "main") {
+        Ok(collection) => (collection.edit(), collection.len()),
+        Err(_) => (CollectionBuilder::new(Schema::new().text("text"))?, 0),
+    };
+    builder.insert(Document::new(count.to_string()).field("text", "word ".repeat(count + 1)))?;
+    let handle = builder.build(pile)?;
     pile.set("main", handle)
 }
 
-fn version_of(bytes: &[u8]) -> u8 {
+fn compact(pile: &mut Pile) -> Result<()> {
+    let handle = Collection::named(&pile.snapshot(), "main")?.edit().compacting().build(pile)?;
+    pile.set("main", handle)
+}
+
+/// Tells whether `operation` was acknowledged.
+fn attempt(disk: &TestDisk, operation: Operation) -> bool {
+    let Ok(mut pile) = Pile::on_disk(Box::new(disk.clone()), Path::new("test")) else {
+        return false;
+    };
+    let is_acknowledged = operation(&mut pile).is_ok();
+    assert!(
+        is_acknowledged
+            || matches!(add(&mut pile), Err(Error::WriterFailed { .. } | Error::Io { .. }))
+    );
+    is_acknowledged
+}
+
+/// Where the name points, after checking that all of the pile is sound but for its tail.
+fn state(bytes: &[u8]) -> Hash {
     let pile = Snapshot::from_bytes(bytes.to_vec()).unwrap();
-    pile.get::<Bytes>(pile.resolve("main").unwrap()).unwrap()[0]
+    assert!(pile.verify().iter().all(|fault| matches!(fault.damage, Damage::Tail { .. })));
+    Collection::named(&pile, "main").unwrap().handle().hash()
+}
+
+fn after(image: &[u8], operation: Operation) -> Vec<u8> {
+    let disk = TestDisk::holding(image, usize::MAX);
+    assert!(attempt(&disk, operation));
+    disk.reopened(0).bytes().to_vec()
 }
 
 #[test]
-fn a_failure_or_a_loss_of_power_at_any_step_leaves_the_last_commit_or_the_whole_next_one() {
-    let disk = TestDisk::holding(&[], usize::MAX);
-    commit(&mut open(&disk), 0).unwrap();
-    for seed in 0..100 {
-        let (rng, mut image) = (&mut Rng::with_seed(seed), disk.bytes().to_vec());
-        // Each round starts from the wreck of the one before.
-        for version in 1..20 {
-            let (before, disk) = (version_of(&image), TestDisk::holding(&image, rng.usize(..8)));
-            let mut pile = open(&disk);
-            let is_acknowledged = commit(&mut pile, version).is_ok();
-            if !is_acknowledged {
-                assert!(matches!(commit(&mut pile, 99), Err(Error::WriterFailed { .. })));
+fn a_loss_of_power_at_every_step_leaves_the_last_commit_or_the_whole_next_one() {
+    let rng = &mut Rng::with_seed(1);
+    let mut start = (0..4).fold(Vec::new(), |image, _| after(&image, add));
+    start.extend([7; 100]);
+    for operation in OPERATIONS {
+        let (before, next) = (state(&start), state(&after(&start, operation)));
+        let steps = (0..).position(|patience| {
+            let disk = TestDisk::holding(&start, patience);
+            let is_acknowledged = attempt(&disk, operation);
+            let images = (0..40).map(|_| disk.after_power_loss(rng));
+            for found in images.chain([disk.reopened(0).bytes().to_vec()]).map(|it| state(&it)) {
+                assert!(found == next || (found == before && !is_acknowledged), "step {patience}");
             }
+            // The process dies there instead, another commits, and then the power fails.
+            let disk = disk.reopened(usize::MAX);
+            assert!(attempt(&disk, add));
+            (0..10)
+                .for_each(|_| assert_eq!(state(&disk.after_power_loss(rng)), state(&disk.bytes())));
+            is_acknowledged
+        });
+        assert!(steps >= Some(5));
+    }
+}
+
+#[test]
+fn every_writer_can_start_from_the_wreck_of_the_one_before() {
+    for seed in 0..30 {
+        let (rng, mut image) = (&mut Rng::with_seed(seed), after(&[], add));
+        for _ in 0..15 {
+            let operation = OPERATIONS[rng.usize(..3)];
+            let (before, next) = (state(&image), state(&after(&image, operation)));
+            let disk = TestDisk::holding(&image, rng.usize(..16));
+            let is_acknowledged = attempt(&disk, operation);
             image = disk.after_power_loss(rng);
-            for found in [version_of(&image), version_of(&disk.bytes())] {
-                assert!(found == version || (found == before && !is_acknowledged), "seed {seed}");
-            }
+            let found = state(&image);
+            assert!(found == next || (found == before && !is_acknowledged), "seed {seed}");
         }
     }
+}
+
+#[test]
+fn a_new_pile_whose_header_never_reached_the_disk_is_made_again() {
+    assert_eq!(state(&after(&[0; 64], add)), state(&after(&[], add)));
+    assert!(!attempt(&TestDisk::holding(&[0; 65], usize::MAX), add));
 }

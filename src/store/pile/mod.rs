@@ -4,8 +4,10 @@ mod appender;
 mod disk;
 #[cfg(test)]
 mod faults;
+mod mend;
 mod names;
 mod runs;
+mod salvage;
 mod snapshot;
 mod squash;
 mod tail;
@@ -15,6 +17,7 @@ mod writer;
 #[cfg(feature = "input")]
 pub(crate) use self::disk::map_file;
 pub use self::names::Move;
+pub(crate) use self::salvage::Salvage;
 pub use self::snapshot::Snapshot;
 pub use self::verify::Damage;
 pub use self::writer::Pile;

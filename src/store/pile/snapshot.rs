@@ -13,17 +13,19 @@ use pilesearch_formats::{FormatError, Hash};
 use super::disk::{Medium, failed};
 use super::runs::Run;
 use super::tail;
+use crate::store::references::Reach;
 use crate::{BlobSource, Error, Handle, Result};
-
-/// Blobs up to this size are checked against their hash whenever they are fetched.
-const CHECKED_SIZE: usize = 1 << 20;
 
 /// A pile as it was at one commit. It takes no lock, never changes, and is cheap to clone.
 ///
 /// Blobs are views of the mapped file. Those of up to 1 MiB are checked against their hash when
-/// they are fetched; [`verify`](Self::verify) checks the rest.
+/// they are fetched; [`verifying`](Self::verifying) and [`verify`](Self::verify) check the rest.
 #[derive(Clone)]
-pub struct Snapshot(pub(super) Arc<State>);
+pub struct Snapshot(pub(super) Arc<State>, CheckedSize);
+
+/// Blobs up to this size are checked against their hash whenever they are fetched.
+#[derive(Clone, Copy)]
+struct CheckedSize(usize);
 
 pub(super) struct State {
     pub path: PathBuf,
@@ -80,7 +82,18 @@ impl Snapshot {
             let runs = state.commit.runs.iter().map(|&offset| state.run_at(offset));
             state.runs = runs.collect::<Result<_>>()?;
         }
-        Ok(Self(Arc::new(state)))
+        Ok(Self(Arc::new(state), CheckedSize(1 << 20)))
+    }
+
+    /// The same snapshot, but it checks the hash of every blob that is fetched, however large.
+    pub fn verifying(&self) -> Self {
+        Self(self.0.clone(), CheckedSize(usize::MAX))
+    }
+
+    /// How many bytes followed this commit when the file was opened: a writer's work in progress, what
+    /// is left of an interrupted one's, or a damaged commit. The next writer cuts them off.
+    pub fn tail(&self) -> u64 {
+        self.0.tail
     }
 
     /// The pile at this commit and at each one before, newest first. An error is the last item.
@@ -126,6 +139,17 @@ impl Snapshot {
         &self.0.bytes
     }
 
+    /// Whether the blob is listed. Reads only its header.
+    pub(crate) fn has(&self, hash: Hash) -> bool {
+        !matches!(self.0.find(hash), Err(Error::MissingBlob { .. }))
+    }
+
+    pub(crate) fn reach(&self) -> Reach<'_> {
+        let entries = self.0.runs.iter().flat_map(|run| run.entries.iter());
+        let prefixes = entries.map(|entry| entry.prefix.get());
+        Reach::new(Box::new(|hash| self.0.find(hash)), self.blob_count(), prefixes)
+    }
+
     /// Every record with its unchecked payload, in file order. A damaged header gives one error,
     /// and the walk goes on from the next sound one.
     pub fn records(&self) -> impl Iterator<Item = Result<(Record, Bytes)>> {
@@ -152,9 +176,7 @@ impl State {
 
     pub fn record_at(&self, offset: u64) -> Option<(Record, Bytes)> {
         let record = Record::decode(self.bytes.get(usize::try_from(offset).ok()?..)?, offset)?;
-        let start = record.payload_offset() as usize;
-        let is_whole = record.end() <= self.bytes.len() as u64;
-        is_whole.then(|| (record, self.bytes.slice(start..start + record.length as usize)))
+        Some((record, payload(&self.bytes, &record)?))
     }
 
     fn commit_at(&self, offset: u64) -> Result<Commit> {
@@ -186,10 +208,16 @@ impl State {
     }
 }
 
+/// The payload of `record`, if `file` has all of it.
+pub(super) fn payload(file: &Bytes, record: &Record) -> Option<Bytes> {
+    let start = record.payload_offset() as usize;
+    (record.end() <= file.len() as u64).then(|| file.slice(start..start + record.length as usize))
+}
+
 impl BlobSource for Snapshot {
     fn get_bytes(&self, hash: Hash) -> Result<Bytes> {
         let bytes = self.0.find(hash)?;
-        if bytes.len() <= CHECKED_SIZE && Hash::of(&bytes) != hash {
+        if bytes.len() <= self.1.0 && Hash::of(&bytes) != hash {
             return Err(Error::DamagedBlob { hash });
         }
         Ok(bytes)

@@ -3,7 +3,7 @@
 use pilesearch_formats::Hash;
 use pilesearch_formats::pile::{Record, RecordKind};
 
-use super::Snapshot;
+use super::{Snapshot, mend};
 use crate::Error;
 
 /// Something that [`Snapshot::verify`] found.
@@ -11,9 +11,12 @@ use crate::Error;
 #[non_exhaustive]
 #[expect(missing_docs, reason = "each variant's message says what its fields are")]
 pub enum Damage {
-    /// A blob's bytes do not have its hash.
+    /// A blob's bytes do not have its hash, or its record's header is unreadable.
     #[error("blob {hash} at byte {offset} is damaged")]
     Blob { hash: Hash, offset: u64 },
+    /// A blob that a collection needs is not there.
+    #[error("blob {hash} is missing")]
+    Missing { hash: Hash },
     /// The pile's own bookkeeping is damaged.
     #[error("the {part} at byte {offset} is damaged")]
     Structure { part: &'static str, offset: u64 },
@@ -26,14 +29,19 @@ pub enum Damage {
 }
 
 impl Snapshot {
-    /// Checks every byte, and returns what is wrong in file order. Reads the whole file.
-    pub fn verify(&self) -> Vec<Damage> {
+    /// Checks every byte, and returns what is wrong in file order.
+    pub(crate) fn damage(&self) -> Vec<Damage> {
         let mut found = Vec::new();
         for record in self.records() {
             match record {
                 Ok((record, payload)) => found.extend(self.check(record, &payload)),
                 Err(Error::DamagedPile { part, offset, .. }) => {
-                    found.push(Damage::Structure { part, offset });
+                    found.push(match mend::header(self.bytes(), offset) {
+                        Some(Record { kind: RecordKind::Blob, hash, .. }) => {
+                            Damage::Blob { hash, offset }
+                        }
+                        _ => Damage::Structure { part, offset },
+                    });
                 }
                 Err(_) => unreachable!("walking the records fails in no other way"),
             }

@@ -7,11 +7,11 @@ use std::{fmt, io};
 
 use foldhash::HashMap;
 use pilesearch_formats::Hash;
-use pilesearch_formats::pile::{self, Commit, RecordKind, RunEntry};
+use pilesearch_formats::pile::{self, Commit, RecordKind, RunEntry, SLOT};
 use zerocopy::IntoBytes;
 
 use super::appender::Appender;
-use super::disk::{self, Disk, failed};
+use super::disk::{Disk, LockedFile, failed, is_unwritten};
 use super::{Move, Snapshot, runs};
 use crate::{BlobSink, Error, Handle, Hashed, Result};
 
@@ -35,7 +35,7 @@ use crate::{BlobSink, Error, Handle, Hashed, Result};
 /// # Ok::<(), pilesearch::Error>(())
 /// ```
 pub struct Pile {
-    appender: Appender,
+    pub(super) appender: Appender,
     snapshot: Snapshot,
     /// Where each blob since the last commit starts.
     pending: HashMap<Hash, u64>,
@@ -55,18 +55,16 @@ impl Pile {
     }
 
     fn open_file(path: &Path, wait: bool) -> Result<Self> {
-        let pile = Self::on_disk(Box::new(disk::open_locked(path, wait)?), path)?;
-        if pile.snapshot.0.commit_offset == 0 {
-            disk::sync_folder(path).map_err(failed("sync the folder of", path))?;
-        }
-        Ok(pile)
+        Self::on_disk(Box::new(LockedFile::open(path, wait)?), path)
     }
 
     pub(super) fn on_disk(mut disk: Box<dyn Disk>, path: &Path) -> Result<Self> {
-        if disk.medium().length().map_err(failed("read", path))? == 0 {
+        if is_unwritten(&disk.medium().read(0, SLOT + 1).map_err(failed("read", path))?) {
             let created = disk.write(0, &pile::file_header()).and_then(|()| disk.sync());
-            created.map_err(failed("write to", path))?;
+            created.inspect_err(|_| drop(disk.truncate(0))).map_err(failed("write to", path))?;
         }
+        // Also if the file is not new: a squash may have been killed just after its rename.
+        disk.sync_path().map_err(failed("sync the folder of", path))?;
         let snapshot = Snapshot::load(disk.medium(), path)?;
         let state = &snapshot.0;
         let committed = state.bytes.len() as u64;
@@ -132,7 +130,10 @@ impl Pile {
     }
 
     /// Runs `work` on the file, unless a write has failed before.
-    fn write<R>(&mut self, work: impl FnOnce(&mut Appender) -> io::Result<R>) -> Result<R> {
+    pub(super) fn write<R>(
+        &mut self,
+        work: impl FnOnce(&mut Appender) -> io::Result<R>,
+    ) -> Result<R> {
         let path = &self.snapshot.0.path;
         if self.has_failed {
             return Err(Error::WriterFailed { path: path.clone() });

@@ -2,6 +2,9 @@
 
 mod bad_input;
 mod edits;
+mod faults;
+mod formats;
+mod limits;
 mod verbs;
 
 use std::path::PathBuf;

@@ -1,0 +1,41 @@
+//! `pilesearch repair`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::ensure;
+use clap::Args;
+use pilesearch::{Pile, Snapshot};
+
+use crate::progress;
+use crate::terminal::{self, harmless};
+
+/// Write a new pile from what is intact, building damaged indexes again. Fails if anything is lost
+#[derive(Args)]
+#[command(after_help = "Example:\n  pilesearch repair docs.pile repaired.pile")]
+pub struct Repair {
+    /// The damaged pile, which is left as it is
+    pile: PathBuf,
+
+    /// The pile to make
+    new_pile: PathBuf,
+}
+
+impl Repair {
+    pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
+        let repair = Pile::repair(&self.pile, &self.new_pile, Some(progress::bar()))?;
+        if repair.tail > 0 {
+            terminal::note(format_args!("left out {} bytes of an unfinished commit", repair.tail));
+        }
+        for (name, loss) in &repair.losses {
+            terminal::note(format_args!("{name:?}: {loss}"));
+        }
+        let path = self.new_pile.display();
+        ensure!(repair.losses.is_empty(), "wrote {path} without what is listed above");
+        for (name, hash) in Snapshot::open(&self.new_pile)?.names() {
+            let how = if repair.rebuilt.iter().any(|it| it == name) { "rebuilt" } else { "copied" };
+            writeln!(out, "{hash}  {how}  {}", harmless(name))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,110 @@
+//! Gathers the live documents of a collection whose blobs may be lost.
+
+use foldhash::HashSet;
+use pilesearch_formats::documents::{DIRECTORY_FORMAT, Directory, PAGE_FORMAT, Page};
+use pilesearch_formats::sb25::{self, Sb25};
+use pilesearch_formats::tombstones::{self, Tombstones};
+
+use super::Loss;
+use crate::collection::manifest::Parts;
+use crate::collection::stored;
+use crate::store::Salvage;
+use crate::{AnyEmbedding, BlobSource, CollectionBuilder, Hash, Manifest, Result, Value};
+
+/// Inserts every document that can be read, and notes the rest.
+pub(super) fn rescue(
+    salvage: &Salvage,
+    manifest: &Manifest,
+    builder: &mut CollectionBuilder,
+    losses: &mut Vec<Loss>,
+) -> Result<()> {
+    // Newest first, so that an id's latest version wins even where tombstones are lost.
+    let mut seen = HashSet::default();
+    for parts in manifest.segments().collect::<Vec<_>>().iter().rev() {
+        let text = salvage.get_bytes(parts.get(sb25::FORMAT, 0)?).ok();
+        let text = text.map(Sb25::open).transpose()?;
+        let deleted = deleted(salvage, parts, losses)?;
+        let (pages, is_complete) = pages(salvage, parts, text.as_ref(), losses)?;
+        let mut has_gaps = !is_complete;
+        for (first, hash) in pages {
+            let Ok(page) = salvage.get_bytes(hash).map(Page::decode) else {
+                has_gaps = true;
+                continue;
+            };
+            for (_, record) in (first..).zip(page?.records()).filter(|it| !deleted.contains(&it.0))
+            {
+                let (mut document, prefixes) = stored::decode(record)?;
+                if !seen.insert(Value::from(&document.id)) {
+                    continue;
+                }
+                let spaces = manifest.schema().spaces().zip(prefixes);
+                for ((space, settings), &prefix) in spaces.filter(|it| *it.1 != [0; 8]) {
+                    let hash = salvage.complete(u64::from_be_bytes(prefix));
+                    match hash.and_then(|hash| salvage.get_bytes(hash).ok()) {
+                        Some(bytes) => {
+                            let vector = AnyEmbedding::from_bytes(bytes, settings.dimension)?;
+                            document = document.vector_in(space, vector);
+                        }
+                        None => losses
+                            .push(Loss::Vector { id: document.id.clone(), space: space.into() }),
+                    }
+                }
+                builder.insert(document)?;
+            }
+        }
+        let keys = text.iter().flat_map(|text| (0..).zip(text.keys().values(0)));
+        let lost = keys.filter(|(number, key)| !deleted.contains(number) && seen.insert(*key));
+        losses.extend(lost.map(|(_, key)| Loss::Document { id: key.to_string() }));
+        losses.extend((has_gaps && text.is_none()).then_some(Loss::UnknownDocuments));
+    }
+    Ok(())
+}
+
+fn deleted(salvage: &Salvage, parts: &Parts, losses: &mut Vec<Loss>) -> Result<HashSet<u32>> {
+    let mut deleted = HashSet::default();
+    for hash in parts.all(tombstones::FORMAT) {
+        match salvage.get_bytes(hash) {
+            Ok(bytes) => deleted.extend(Tombstones::open(bytes)?.documents()),
+            Err(_) => losses.push(Loss::Deletions),
+        }
+    }
+    Ok(deleted)
+}
+
+/// A segment's pages, each after the number of its first document, and whether those are all.
+fn pages(
+    salvage: &Salvage,
+    parts: &Parts,
+    text: Option<&Sb25>,
+    losses: &mut Vec<Loss>,
+) -> Result<(Vec<(u32, Hash)>, bool)> {
+    let hash = parts.get(DIRECTORY_FORMAT, 0)?;
+    if let Ok(bytes) = salvage.get_bytes(hash) {
+        let directory = Directory::open(bytes)?;
+        return Ok((directory.firsts().zip(directory.pages().iter().copied()).collect(), true));
+    }
+    let Some(keys) = text.map(Sb25::keys) else { return Ok((Vec::new(), false)) };
+
+    // The list is lost. A page may belong to it if its ids are neighbours among the segment's keys.
+    let span = |page: Hash| {
+        let page = Page::decode(salvage.get_bytes(page).ok()?).ok()?;
+        let rank = |record| keys.rank(&stored::decode(record).ok()?.0.id.into());
+        let ranks: Vec<u32> = page.records().map(rank).collect::<Option<_>>()?;
+        let span = *ranks.first()?..ranks[0] + ranks.len() as u32;
+        span.clone().eq(ranks).then_some(span)
+    };
+    let (mut found, mut is_taken) = (Vec::new(), vec![false; keys.len() as usize]);
+    for page in salvage.of_kind(&PAGE_FORMAT.magic.0, hash) {
+        let Some(span) = span(page) else { continue };
+        let places = &mut is_taken[span.start as usize..span.end as usize];
+        if !places.contains(&true) {
+            places.fill(true);
+            found.push((span.start, page, span.len() as u32));
+        }
+    }
+    found.sort_unstable();
+    let listed: Vec<(Hash, u32)> = found.iter().map(|&(_, page, count)| (page, count)).collect();
+    let is_proven = Hash::of(&Directory::encode(&listed)) == hash;
+    losses.extend((!is_proven).then_some(Loss::Versions));
+    Ok((found.into_iter().map(|(first, page, _)| (first, page)).collect(), is_proven))
+}

@@ -1,0 +1,162 @@
+//! Real processes that are killed, that compete, and that run out of disk.
+
+use std::collections::BTreeSet;
+use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
+
+use fastrand::Rng;
+use pilesearch::prelude::*;
+
+use super::Folder;
+
+/// Writes a file with one document, and gives the line that adds it.
+fn addition(folder: &Folder, id: &str) -> String {
+    folder.write(&format!("{id}.jsonl"), format!(r#"{{"_id": "{id}", "text": "added {id}"}}"#));
+    format!("add a.pile {id}.jsonl")
+}
+
+/// Runs writers and kills them at random moments. Returns the ids of the additions that were
+/// acknowledged.
+fn kill_writers(folder: &Folder, kills: usize) -> Vec<String> {
+    let (rng, start) = (&mut Rng::with_seed(1), Instant::now());
+    folder.ok(&addition(folder, "first"));
+    let (mut lifetime, mut killed, mut acknowledged) = (start.elapsed(), 0, Vec::new());
+    for id in (0..).map(|round| format!("victim{round}")) {
+        let line = match rng.usize(..6) {
+            0 => "compact a.pile".into(),
+            1 => "squash a.pile --keep 1".into(),
+            _ => addition(folder, &id),
+        };
+        let mut command = folder.command(&line);
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        std::thread::sleep(lifetime.mul_f32(rng.f32()));
+        child.kill().unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert!(matches!(output.status.code(), None | Some(0)), "{output:?}");
+        // The moments follow the machine's speed, so that about a third of the writers finish.
+        lifetime = lifetime.mul_f32(if output.status.success() { 0.9 } else { 1.05 });
+        killed += usize::from(!output.status.success());
+        acknowledged.extend((line.starts_with("add") && !output.stdout.is_empty()).then_some(id));
+        if killed == kills {
+            break;
+        }
+    }
+    acknowledged
+}
+
+#[cfg(unix)]
+#[test]
+fn killed_writers_lose_no_commit_and_fail_no_reader() {
+    let (folder, is_over) = (Folder::indexed(), AtomicBool::new(false));
+    let rounds = || (0..).take_while(|_| !is_over.load(Relaxed));
+    let ids = |collection: &Collection| -> BTreeSet<String> {
+        let hits = collection.search(&Search::new().text("added").k(usize::MAX)).unwrap();
+        hits.into_iter().map(|hit| hit.id).collect()
+    };
+    let open =
+        || Collection::named(&Snapshot::open(folder.path("a.pile")).unwrap(), "main").unwrap();
+    let first = open();
+    let acknowledged = std::thread::scope(|scope| {
+        let rival = scope.spawn(|| {
+            let add = |id: &String| {
+                folder.ok(&addition(&folder, id));
+                assert_eq!(folder.ids("search a.pile mane"), ["lion"]);
+            };
+            rounds().map(|round: u32| format!("rival{round}")).inspect(add).collect::<Vec<_>>()
+        });
+        scope.spawn(|| {
+            rounds().fold(open(), |before, _| {
+                std::thread::sleep(std::time::Duration::from_millis(1));
+                let now = open();
+                assert!(ids(&now).is_superset(&ids(&before)));
+                now
+            })
+        });
+        let killer = scope.spawn(|| kill_writers(&folder, 300)).join();
+        is_over.store(true, Relaxed);
+        [killer.unwrap(), rival.join().unwrap()]
+    });
+    folder.ok(&addition(&folder, "last"));
+    let found = ids(&open());
+    assert!(
+        acknowledged.iter().all(|ids| ids.len() > 10 && ids.iter().all(|id| found.contains(id)))
+    );
+    assert_eq!(first.get("lion").unwrap().unwrap().fields["title"], "Lion");
+    folder.ok("verify a.pile");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_full_disk_gives_an_error_and_leaves_the_pile_usable() {
+    let (folder, rng) = (Folder::indexed(), &mut Rng::with_seed(2));
+    let text = crate::samples::text(rng, 50_000, 50_000);
+    folder.write("large.jsonl", format!(r#"{{"_id": "large", "text": "{text}"}}"#));
+    let run_with_room_for = |blocks: u32, line: &str| {
+        let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" {line}");
+        let (before, mut shell) = (folder.read("a.pile"), Command::new("sh"));
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_pilesearch")]).current_dir(folder.path(""));
+        let output = shell.output().unwrap();
+        assert_eq!(output.status.code(), Some(1));
+        assert!(String::from_utf8_lossy(&output.stderr).contains("cannot write to"), "{output:?}");
+        assert_eq!(folder.read("a.pile"), before);
+    };
+    run_with_room_for(40, "add a.pile large.jsonl");
+    folder.ok("add a.pile large.jsonl");
+    run_with_room_for(40, "squash a.pile");
+    assert!(!folder.path("a.pile.squashing").exists());
+    folder.ok("verify a.pile");
+}
+
+#[cfg(unix)]
+#[test]
+fn reading_needs_no_right_to_write_and_makes_no_file() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = Folder::indexed();
+    let set_mode =
+        |name, mode| std::fs::set_permissions(folder.path(name), PermissionsExt::from_mode(mode));
+    let changed =
+        || ["", "a.pile"].map(|it| folder.path(it).metadata().unwrap().modified().unwrap());
+    let before = changed();
+    set_mode("a.pile", 0o444).and_then(|()| set_mode("", 0o555)).unwrap();
+    for line in ["search a.pile cat --verify", "get a.pile lion", "info a.pile", "verify a.pile"] {
+        assert_ne!(folder.ok(line), "");
+    }
+    assert_eq!(changed(), before);
+    set_mode("", 0o755).unwrap();
+}
+
+#[test]
+fn damage_is_named_with_what_needs_it_and_repaired() {
+    let (folder, rng) = (Folder::new(), &mut Rng::with_seed(3));
+    let words: Vec<String> = (0..150_000).map(|_| format!("w{:x}", rng.u64(..))).collect();
+    folder.write("many.jsonl", format!(r#"{{"text": "cat {}"}}"#, words.join(" ")));
+    let hash = folder.ok("index a.pile many.jsonl --text text");
+    let mut bytes = folder.read("a.pile");
+    // The text index comes first, and is too large to be checked unasked.
+    bytes[900_000..900_100].fill(0x55);
+    folder.write("a.pile", &bytes);
+
+    let (report, _) = folder.run("verify a.pile", 1);
+    assert!(
+        report.contains("damaged; the collection \"main\" needs it for its text index"),
+        "{report}"
+    );
+    folder.ok("search a.pile cat --count");
+    folder.fails("search a.pile cat --count --verify", 1, &report[..69]);
+    folder.fails("squash a.pile", 1, "is damaged");
+
+    assert_eq!(folder.ok("repair a.pile b.pile"), format!("{}  rebuilt  main\n", hash.trim()));
+    folder.ok("verify b.pile");
+    folder.fails("repair a.pile animals.jsonl", 1, "cannot create animals.jsonl");
+    assert_eq!(folder.read("a.pile"), bytes);
+}
+
+#[test]
+fn an_unfinished_tail_is_reported_and_then_replaced() {
+    let folder = Folder::indexed();
+    folder.write("a.pile", [folder.read("a.pile"), vec![1; 100]].concat());
+    assert!(folder.run("verify a.pile", 1).0.starts_with("100 bytes from byte"));
+    folder.fails("delete a.pile lion", 0, "replaces 100 bytes");
+    folder.ok("verify a.pile");
+}

@@ -1,0 +1,162 @@
+//! What the fuzzers run. Each target takes any bytes, and must not panic, hang or allocate wildly.
+//! `fuzz/` includes this file.
+
+use std::sync::LazyLock;
+
+use pilesearch::Hash;
+use pilesearch::input::{Corpus, Queries, Vectors};
+use pilesearch::prelude::*;
+use pilesearch_formats::pile::{Record, RecordKind, SLOT};
+
+use super::specimen::{self, exercise};
+
+pub struct Target {
+    pub name: &'static str,
+    pub run: fn(&[u8]),
+    /// Sound inputs to start from.
+    pub seeds: fn() -> Vec<Vec<u8>>,
+}
+
+pub const TARGETS: [Target; 5] = [
+    Target { name: "pile", run: pile, seeds: pile_seeds },
+    Target { name: "blobs", run: blobs, seeds: blob_seeds },
+    Target { name: "syntax", run: syntax, seeds: syntax_seeds },
+    Target { name: "documents", run: documents, seeds: document_seeds },
+    Target { name: "vectors", run: vectors, seeds: vector_seeds },
+];
+
+fn in_memory(documents: u32) -> Snapshot {
+    let folder = tempfile::tempdir().unwrap();
+    let pile = specimen::pile(&folder.path().join("pile"), documents);
+    Snapshot::from_bytes(pile.bytes().to_vec()).unwrap()
+}
+
+/// Large enough for postings in blocks and in bitmaps.
+static SPECIMEN: LazyLock<Snapshot> = LazyLock::new(|| in_memory(2_400));
+
+fn pile_seeds() -> Vec<Vec<u8>> {
+    vec![in_memory(6).bytes().to_vec()]
+}
+
+/// A pile as it is, and with its checksums made right, so that the bytes behind them are reached.
+fn pile(data: &[u8]) {
+    let mut sealed = data.to_vec();
+    for offset in (SLOT..data.len().saturating_sub(SLOT)).step_by(SLOT) {
+        let number = |at: usize| u64::from_le_bytes(*data[offset + at..].first_chunk().unwrap());
+        let kinds = [RecordKind::Blob, RecordKind::Run, RecordKind::Commit];
+        let Some(kind) = kinds.into_iter().find(|it| data[offset..].starts_with(&it.tag().0))
+        else {
+            continue;
+        };
+        let (length, rest) = (number(16), &data[offset + SLOT..]);
+        let hash = Hash::of(rest.get(..length as usize).unwrap_or(rest));
+        let record = Record { kind, offset: offset as u64, length, last_commit: number(24), hash };
+        sealed[offset..][..SLOT].copy_from_slice(&record.encode());
+    }
+    for pile in [data.to_vec(), sealed].into_iter().flat_map(Snapshot::from_bytes) {
+        pile.verify();
+        for commit in pile.history().flatten() {
+            let _ = (commit.time(), Collection::named(&commit, "main").map(|it| it.get("1")));
+        }
+    }
+}
+
+/// The specimen, with other bytes for one blob. Large blobs are not hash-checked on the way in, so
+/// every view must survive this.
+#[derive(Clone)]
+struct Replaced(Hash, Bytes);
+
+impl BlobSource for Replaced {
+    fn get_bytes(&self, hash: Hash) -> pilesearch::Result<Bytes> {
+        if hash == self.0 { Ok(self.1.clone()) } else { SPECIMEN.get_bytes(hash) }
+    }
+}
+
+/// All of the specimen's blobs, but only one embedding.
+static BLOBS: LazyLock<Vec<(Hash, Bytes)>> = LazyLock::new(|| {
+    let records = SPECIMEN.records().flatten().filter(|it| it.0.kind == RecordKind::Blob);
+    let mut blobs: Vec<_> = records.map(|(record, bytes)| (record.hash, bytes)).collect();
+    blobs.dedup_by(|a, b| a.1.len() == 12 && b.1.len() == 12);
+    blobs
+});
+
+fn blob_seeds() -> Vec<Vec<u8>> {
+    (0..).zip(&*BLOBS).map(|(number, (_, bytes))| [&bytes[..], &[number]].concat()).collect()
+}
+
+/// The last byte says which blob the others stand in for.
+fn blobs(data: &[u8]) {
+    let Some((&number, bytes)) = data.split_last() else { return };
+    let store = Replaced(BLOBS[usize::from(number) % BLOBS.len()].0, bytes.to_vec().into());
+    if let Ok(facts) = TribleSet::from_bytes(store.1.clone()) {
+        let _ = facts.iter().take(100).filter(|fact| facts.contains(fact)).count();
+        return;
+    }
+    if let Ok(collection) = Collection::open(&store, SPECIMEN.resolve("main").unwrap()) {
+        let _ = exercise(&collection);
+    }
+}
+
+fn syntax_seeds() -> Vec<Vec<u8>> {
+    let query = r#"+w1 -"w2 w3" (b:w5* or w11~2) and not a:(w7 w9)"#;
+    let filter = r#"`tag` in ("1", '2') and not (n >= -1.5e3 or n exists) or tag not in [x]"#;
+    vec![query.into(), filter.into()]
+}
+
+/// A text as plain words, as a query and as a filter.
+fn syntax(data: &[u8]) {
+    static MAIN: LazyLock<Collection> =
+        LazyLock::new(|| Collection::named(&in_memory(60), "main").unwrap());
+    let text = String::from_utf8_lossy(data);
+    MAIN.search(&Search::new().text(&*text)).expect("plain text is never an error");
+    let by_query = text.parse().and_then(|query: TextQuery| {
+        let document = Document::new("").field("a", &*text);
+        MAIN.highlighter(&query)?.snippets(&document, 20)?;
+        MAIN.search(&Search::new().query(query))
+    });
+    let by_filter = text.parse().and_then(|filter| MAIN.search(&Search::new().filter(filter)));
+    let _ = [by_query, by_filter].map(|result| result.map_err(|error| error.to_string()));
+}
+
+fn document_seeds() -> Vec<Vec<u8>> {
+    let table = "Title\r\n\r\nid;Text;n;day;v\r\n007;\"a \"\"b\"\"\nc\";1.234,5;13/01/24;[1,2]\r\n";
+    let json = r#"{"_id": 7.0, "text": "é", "n": "1,5", "x": {"y": [NaN, 1e400]}, "v": [1, 2]}"#;
+    let wide = table.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let texts = [table, &table.replace(';', "\t"), json, &format!("[{json},\n{json}]"), "# A\nb"];
+    let texts = texts.map(Vec::from).into_iter().chain([wide, b"id,text\n1,caf\xe9".into()]);
+    texts.flat_map(|text| (0..4).map(move |name| [&text[..], &[name]].concat())).collect()
+}
+
+/// Calls `read` with a file that has the bytes but the last, which picks one of `names`.
+fn as_file(data: &[u8], names: &[&str], read: impl FnOnce(&std::path::Path)) {
+    let Some((&choice, bytes)) = data.split_last() else { return };
+    let suffix = names[usize::from(choice) % names.len()];
+    let file = tempfile::Builder::new().suffix(suffix).tempfile().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    read(file.path());
+}
+
+fn documents(data: &[u8]) {
+    as_file(data, &[".any", ".tsv", ".txt", ".json"], |path| {
+        let _ = Corpus::new([path]).read(Schema::new());
+        let _ = Corpus::new([path]).vector_field("v").read(Schema::new().number("n").date("day"));
+        let _ = Queries::new(path).read();
+    });
+}
+
+fn vector_seeds() -> Vec<Vec<u8>> {
+    let npy = |descr: &str, order: &str| {
+        let header = format!("{{'descr': '{descr}', 'fortran_order': {order}, 'shape': (2, 2), }}");
+        [b"\x93NUMPY\x01\x00\x46\x00", format!("{header:69}\n").as_bytes(), &[1; 16], &[0]].concat()
+    };
+    vec![npy("<f4", "False"), npy(">i4", "True"), [&[2, 0, 0, 0][..], &[1; 9]].concat()]
+}
+
+fn vectors(data: &[u8]) {
+    as_file(data, &[".npy", ".fvecs"], |path| {
+        let Ok(vectors) = Vectors::open(path) else { return };
+        for row in 0..vectors.len() {
+            assert_eq!(vectors.get(row).unwrap().to_f32().len(), vectors.dimension());
+        }
+    });
+}
