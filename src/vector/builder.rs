@@ -6,6 +6,7 @@ use pilesearch_formats::sh25::{Header, MAX_NODES, Sh25};
 use rayon::prelude::*;
 
 use super::construct::Layer;
+use super::widen::widen;
 use super::{AnyEmbedding, CodeKind, Element, Embedding, GraphEncoding, HNSWIndex, HNSWSettings};
 use super::{codes, connect, construct};
 use crate::progress::Watcher;
@@ -109,7 +110,8 @@ pub(crate) fn build(
     }
     let batches = match settings.codes {
         CodeKind::Fast if is_linked => {
-            put_bytes(store, codes::encode_batches(base, &fine, settings, watcher)?)?
+            let wide = widen((base, upper), &fine, settings.metric, settings.slots(), watcher)?;
+            put_bytes(store, codes::encode_batches(&wide, &fine, settings, watcher)?)?
         }
         _ => Hash::default(),
     };

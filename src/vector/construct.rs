@@ -31,6 +31,12 @@ impl Layer {
         Self { row_length: 1, rows: vec![NONE; nodes] }
     }
 
+    pub fn of_rows(rows: Vec<Vec<u32>>, row_length: usize) -> Self {
+        let mut layer = Self { row_length, rows: vec![NONE; rows.len() * row_length] };
+        (0..).zip(rows).for_each(|(node, row)| layer.set_row(node, &row));
+        layer
+    }
+
     pub fn nodes(&self) -> usize {
         self.rows.len() / self.row_length
     }
@@ -140,8 +146,7 @@ impl Linker<'_> {
 
     /// The coarse ruler and the fine one.
     fn rulers<'a>(&'a self, origin: &'a Origin) -> [Ruler<'a>; 2] {
-        let coarse = Ruler::coarse(self.settings.metric, self.codes, origin);
-        [coarse, coarse.finer().unwrap_or(coarse)]
+        [Ruler::coarse, Ruler::finest].map(|ruler| ruler(self.settings.metric, self.codes, origin))
     }
 
     fn way_down(&self, node: u32) -> Vec<u32> {
@@ -172,25 +177,34 @@ impl Linker<'_> {
         self.select(self.rulers(&origin)[1].sorted(neighbours.into_iter()))
     }
 
-    /// Picks neighbours in different directions from `candidates`, which ascend. Each pick rules out
-    /// the candidates that are nearer to it than to the node, and its own twins.
-    fn select(&self, mut candidates: Vec<Near>) -> Vec<u32> {
-        let twin = if self.settings.metric == Metric::Dot { f32::NEG_INFINITY } else { 0.0 };
-        let (mut picked, mut rest) = (Vec::with_capacity(self.degree), Vec::new());
-        while let Some(nearest) = candidates.first().filter(|_| picked.len() < self.degree) {
-            picked.push(nearest.node());
-            let origin = Origin::of_node(self.codes, nearest.node());
-            rest.clear();
-            rest.extend(candidates[1..].iter().map(|near| near.node()));
-            let (mut place, mut kept) = (0, 0);
-            self.rulers(&origin)[1].measure(&rest, |near| {
-                place += 1;
-                candidates[kept] = candidates[place];
-                let distance = near.distance();
-                kept += usize::from(distance >= candidates[place].distance() && distance > twin);
-            });
-            candidates.truncate(kept);
-        }
-        picked
+    fn select(&self, candidates: Vec<Near>) -> Vec<u32> {
+        select(self.codes, self.settings.metric, candidates, self.degree)
     }
+}
+
+/// Picks up to `degree` neighbours in different directions from `candidates`, which ascend. Each pick
+/// rules out the candidates that are nearer to it than to the node, and its own twins.
+pub(super) fn select(
+    codes: &Codes,
+    metric: Metric,
+    mut candidates: Vec<Near>,
+    degree: usize,
+) -> Vec<u32> {
+    let twin = if metric == Metric::Dot { f32::NEG_INFINITY } else { 0.0 };
+    let (mut picked, mut rest) = (Vec::with_capacity(degree), Vec::new());
+    while let Some(nearest) = candidates.first().filter(|_| picked.len() < degree) {
+        picked.push(nearest.node());
+        let origin = Origin::of_node(codes, nearest.node());
+        rest.clear();
+        rest.extend(candidates[1..].iter().map(|near| near.node()));
+        let (mut place, mut kept) = (0, 0);
+        Ruler::finest(metric, codes, &origin).measure(&rest, |near| {
+            place += 1;
+            candidates[kept] = candidates[place];
+            let distance = near.distance();
+            kept += usize::from(distance >= candidates[place].distance() && distance > twin);
+        });
+        candidates.truncate(kept);
+    }
+    picked
 }

@@ -19,6 +19,7 @@ mod ring;
 mod search;
 mod searcher;
 mod settings;
+mod widen;
 
 pub use self::base::GraphShape;
 pub use self::builder::HNSWBuilder;

@@ -94,7 +94,9 @@ impl<'a> Search<'a> {
         self.with_walk(|walk| {
  let entry = walk.descend(searcher.graph.upper().iter().rev(), &ruler, |_| {});
             if let Some(batches) = searcher.batches.as_ref().filter(|_| may_leap) {
-                let found = walk.leap(batches, &ruler, &Scout::new(&self.origin), entry, beam);
+                // Estimates scatter, so a leap stands on two or three nodes for each that it keeps.
+                let width = (beam / 2).max(rank + 1);
+                let found = walk.leap(batches, &ruler, &Scout::new(&self.origin), entry, width);
                 if found.get(rank).is_some_and(|&near| !ruler.is_blurred_at(near)) {
                     return then(found, ruler);
                 }

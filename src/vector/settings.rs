@@ -1,5 +1,6 @@
 //! What shapes a graph, and how hard a search tries.
 
+use pilesearch_formats::batches::BATCH;
 use serde::{Deserialize, Serialize};
 
 use super::Metric;
@@ -114,13 +115,17 @@ impl HNSWSettings {
         Self { ef_construction, ..self }
     }
 
+    /// How many neighbours the layout for speed keeps beside a node.
+    pub(super) fn slots(&self) -> usize {
+        (2 * self.m).next_multiple_of(BATCH)
+    }
+
     /// The beam of [`Effort::Auto`]. Coarser codes need a wider one to hold the same neighbours.
     pub(super) fn default_beam(&self, k: usize) -> usize {
         let halves = match self.codes {
             CodeKind::RaBitQ1 => 6,
-            CodeKind::Fast => 5,
             CodeKind::RaBitQ2 => 3,
-            CodeKind::I8 | CodeKind::RaBitQ4 => 2,
+            CodeKind::I8 | CodeKind::RaBitQ4 | CodeKind::Fast => 2,
         };
         k.saturating_mul(2).saturating_add(6 * self.m.max(16)).saturating_mul(halves) / 2
     }

@@ -22,9 +22,9 @@ use crate::progress::Watcher;
 use crate::store::map_file;
 use crate::{AnyEmbedding, Bytes};
 
-/// A name without its case and the blanks around it.
+/// A name without its case, the blanks around it, and its way of joining words.
 pub(super) fn fold(name: &str) -> String {
-    name.trim_matches(is_blank).to_lowercase()
+    name.trim_matches(is_blank).to_lowercase().replace([' ', '-'], "_")
 }
 
 /// All the bytes at `path`, mapped, with any gzip undone.

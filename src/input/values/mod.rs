@@ -216,16 +216,20 @@ fn tidy(
     if let Some(Doubt(cause)) = doubt {
         return Err(Failure::Doubt(origin.error(cause)));
     }
-    drop_nulls(&mut fields);
+    simplify(&mut fields);
     Ok(Tidy { origin, id, fields, vectors })
 }
 
-/// A null and a missing field are the same. Tables cannot tell them apart.
-fn drop_nulls(fields: &mut Map<String, Json>) {
+/// Drops null fields, and writes `7.0` as `7`: tables and data frames cannot tell those apart.
+fn simplify(fields: &mut Map<String, Json>) {
     fn descend(value: &mut Json) {
         match value {
-            Json::Object(fields) => drop_nulls(fields),
+            Json::Object(fields) => simplify(fields),
             Json::Array(items) => items.iter_mut().for_each(descend),
+            Json::Number(number) if number.is_f64() => {
+                let whole = number.as_f64().filter(|x| x.fract() == 0.0 && x.abs() < 9e15);
+                whole.into_iter().for_each(|whole| *number = (whole as i64).into());
+            }
             _ => {}
         }
     }

@@ -1,14 +1,14 @@
-//! The walk over batches. Its beam holds only estimates, and a node is measured when it is visited.
+//! The walk over batches. It follows estimates, and measures a node only when it stands on it.
 
 use pilesearch_formats::batches::Batches;
 
-use super::{Beam, Near, Trail, Walk};
+use super::{Beam, Frontier, Near, Trail, Walk};
 use crate::simd;
 use crate::vector::codes::{Ruler, Scout};
 
 impl Walk {
-    /// The nodes that a walk from `entry` with a beam of `width` visits, nearest first. A node can be
-    /// in the beam several times, with an estimate from each neighbour, so they may be fewer.
+    /// The `width` nearest nodes that a walk from `entry` stands on, ascending. It ends when no estimate
+    /// is below the furthest of them.
     pub fn leap(
         &mut self,
         batches: &Batches,
@@ -17,10 +17,10 @@ impl Walk {
         entry: u32,
         width: usize,
     ) -> &[Near] {
-        let Self { beam, trail, visited } = self;
+        let Self { beam, trail, frontier } = self;
         beam.reset(width);
         trail.prepare(ruler.nodes());
-        visited.clear();
+        frontier.clear();
         simd::vectorised(
             #[inline(always)]
             || {
@@ -29,55 +29,38 @@ impl Walk {
                 while let Some(node) = here {
                     // The next node is chosen before this one's neighbours are known, so that its
                     // bytes arrive while they are scored.
-                    let ahead = next_new(beam, trail, ruler);
+                    let ahead = step(frontier, beam, trail, ruler);
                     // A core tracks only so many loads, so they are spread over the work.
                     let mut coming = ahead.map_or(&[][..], |node| batches.bytes(node)).chunks(512);
                     let mut load = || coming.next().map(simd::prefetch_all).is_some();
                     load();
-                    ruler.measure(&[node], |near| visited.push(near));
-                    let distance = visited[visited.len() - 1].distance();
+                    let mut near = Near::new(0.0, node);
+                    ruler.measure(&[node], |measured| near = measured);
                     for (lead, codes) in batches.of(node) {
                         load();
-                        let (estimates, reach) =
-                            (scout.estimate(lead, codes, distance), beam.reach());
+                        let estimates = scout.estimate(lead, codes, near.distance());
                         load();
-                        let mut near_enough = 0u32;
-                        for (slot, &estimate) in estimates.iter().enumerate() {
-                            near_enough |= u32::from(estimate < reach) << slot;
-                        }
-                        while near_enough != 0 {
-                            load();
-                            let slot = near_enough.trailing_zeros() as usize;
-                            near_enough &= near_enough - 1;
-                            let neighbour = lead.neighbours[slot].get();
-                            if (neighbour as usize) < ruler.nodes() && !trail.has(neighbour) {
-                                beam.offer(Near::new(estimates[slot], neighbour), &());
-                            }
-                        }
+                        frontier.add(lead, &estimates, beam.reach(), trail);
                     }
                     while load() {}
+                    beam.offer(near, &());
                     here = ahead.or_else(|| {
-                        next_new(beam, trail, ruler)
+                        step(frontier, beam, trail, ruler)
                             .inspect(|&node| simd::prefetch_all(batches.bytes(node)))
                     });
                 }
             },
         );
         trail.clear();
-        visited.sort_unstable();
-        visited
+        &beam.places
     }
 }
 
-/// Takes the nearest node of the beam that has not been visited, and starts loading its code.
+/// Takes the most promising node that has not been met, and starts loading its code.
 #[inline(always)]
-fn next_new(beam: &mut Beam, trail: &mut Trail, ruler: &Ruler<'_>) -> Option<u32> {
-    loop {
-        let node = beam.take(&())?;
-        if !trail.has(node) {
-            trail.extend([node].into_iter(), ruler.nodes());
-            ruler.prefetch(node);
-            return Some(node);
-        }
-    }
+fn step(frontier: &mut Frontier, beam: &Beam, trail: &mut Trail, ruler: &Ruler<'_>) -> Option<u32> {
+    let node = frontier.take(beam.reach(), trail).filter(|&it| (it as usize) < ruler.nodes())?;
+    trail.extend([node].into_iter(), ruler.nodes());
+    ruler.prefetch(node);
+    Some(node)
 }

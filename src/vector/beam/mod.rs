@@ -1,5 +1,6 @@
 //! The beam search that building and searching share.
 
+mod frontier;
 mod leap;
 mod state;
 
@@ -7,6 +8,7 @@ use std::cell::Cell;
 
 use pilesearch_formats::sh25::Csr;
 
+use self::frontier::Frontier;
 pub(super) use self::state::Near;
 use self::state::{Beam, Trail};
 use super::codes::Ruler;
@@ -57,8 +59,7 @@ impl Graph for Csr {
 pub(super) struct Walk {
     beam: Beam,
     trail: Trail,
-    /// The nodes that a leap has stood on.
-    visited: Vec<Near>,
+    frontier: Frontier,
 }
 
 impl Walk {

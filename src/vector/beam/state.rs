@@ -16,9 +16,15 @@ impl Near {
         bits ^ ((bits >> 31) & i32::MAX)
     }
 
+    /// An integer that orders as `distance` does.
+    #[inline(always)]
+    pub fn key(distance: f32) -> i32 {
+        Self::flip(distance.to_bits() as i32)
+    }
+
     #[inline(always)]
     pub fn new(distance: f32, node: u32) -> Self {
-        Self(i64::from(Self::flip(distance.to_bits() as i32)) << 32 | i64::from(node) << 1)
+        Self(i64::from(Self::key(distance)) << 32 | i64::from(node) << 1)
     }
 
     #[inline(always)]

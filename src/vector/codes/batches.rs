@@ -8,22 +8,22 @@ use pilesearch_formats::codes::{Block, Codes};
 use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
-use super::{Origin, Ruler};
+use super::Origin;
 use crate::progress::Watcher;
-use crate::vector::beam::Graph;
+use crate::vector::construct::Layer;
 use crate::vector::kernels::{self, TABLE_LIMIT};
 use crate::vector::metric::dot;
 use crate::{HNSWSettings, Metric, Result, simd};
 
-/// Encodes the neighbours of each node of `base`.
+/// Encodes the neighbours of each node of `layer`.
 pub(in crate::vector) fn encode(
-    base: &(impl Graph + Sync),
+    layer: &Layer,
     codes: &Codes,
     settings: &HNSWSettings,
     watcher: &Watcher,
 ) -> Result<Bytes> {
     const PIECE: usize = 256;
-    let (nodes, batches) = (codes.header().nodes, (2 * settings.m).div_ceil(BATCH));
+    let (nodes, batches) = (codes.header().nodes, settings.slots() / BATCH);
     let header = Header {
         elements: (codes.header().elements() as u32).into(),
         nodes,
@@ -33,16 +33,13 @@ pub(in crate::vector) fn encode(
     let piece = |start: u32| {
         let mut bytes = Vec::with_capacity(PIECE * batches * header.batch_size());
         for node in (start..nodes.get()).take(PIECE) {
-            let origin = Origin::of_node(codes, node);
-            let row = filled(
-                base,
-                &Ruler::coarse(settings.metric, codes, &origin),
-                node,
-                batches * BATCH,
-            );
+            let (centre, row) = (Origin::of_node(codes, node).point(), layer.row(node));
             for batch in 0..batches {
                 let neighbours = row.chunks(BATCH).nth(batch).unwrap_or_default();
-                write_batch(codes, settings.metric, &origin.point(), neighbours, &mut bytes);
+                simd::vectorised(
+                    #[inline(always)]
+                    || write_batch(codes, settings.metric, &centre, neighbours, &mut bytes),
+                );
             }
         }
         watcher.advance(PIECE).map(|()| bytes.into())
@@ -52,20 +49,7 @@ pub(in crate::vector) fn encode(
     Ok(Batches::encode(&header, pieces))
 }
 
-/// The neighbours of `node`, and then the nearest two steps away: a batch costs the same full or not.
-fn filled(base: &impl Graph, ruler: &Ruler<'_>, node: u32, slots: usize) -> Vec<u32> {
-    let mut row: Vec<u32> = base.neighbours(node).collect();
-    if row.len() < slots {
-        let mut further: Vec<u32> = row.iter().flat_map(|&next| base.neighbours(next)).collect();
-        further.sort_unstable();
-        further.dedup();
-        let further = ruler
-            .sorted(further.into_iter().filter(|other| *other != node && !row.contains(other)));
-        row.extend(further.iter().map(|near| near.node()).take(slots - row.len()));
-    }
-    row
-}
-
+#[inline(always)]
 fn write_batch(
     codes: &Codes,
     metric: Metric,

@@ -130,6 +130,7 @@ impl Origin {
     }
 
     /// The point that the code stands for.
+    #[inline(always)]
     pub fn point(&self) -> Vec<f32> {
         self.code.as_flattened().iter().map(|&y| f32::from(y) * self.factors.step.get()).collect()
     }

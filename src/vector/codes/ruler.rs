@@ -52,6 +52,12 @@ impl<'a> Ruler<'a> {
         }
     }
 
+    /// The ruler that reads all planes.
+    pub fn finest(metric: Metric, codes: &'a Codes, origin: &'a Origin) -> Self {
+        let coarse = Self::coarse(metric, codes, origin);
+        coarse.finer().unwrap_or(coarse)
+    }
+
     /// The ruler that reads one more plane, if there is one.
     pub fn finer(&self) -> Option<Self> {
         let (next, planes) = (self.planes.get(1)?, &self.planes[1..]);
@@ -115,6 +121,11 @@ impl<'a> Ruler<'a> {
         self.measure(&nodes, |near| found.push(near));
         found.sort_unstable();
         found
+    }
+
+    /// The distances to many `nodes`, in their order.
+    pub fn all(&self, nodes: &[u32]) -> Vec<Near> {
+        self.within(nodes, f32::INFINITY, Certainty::Always)
     }
 
     /// Those of `nodes` that may truly lie within `reach`.

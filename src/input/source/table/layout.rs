@@ -137,7 +137,9 @@ fn evenness(file: &File, delimiter: u8) -> Result<(f32, usize), InputError> {
 
 fn likeliest_delimiter(file: &File, usual: u8) -> Result<u8, InputError> {
     let (mut best, mut delimiter) = (evenness(file, usual)?, usual);
-    for other in DELIMITERS.into_iter().filter(|&other| other != usual && usual != b'\t') {
+    // Tabs are rare in text, so any that the name promises are believed.
+    let is_open = usual != b'\t' || best.1 == 0;
+    for other in DELIMITERS.into_iter().filter(|&other| other != usual && is_open) {
         let found = evenness(file, other)?;
         if found.0 > 0.5 && found > best {
             (best, delimiter) = (found, other);
@@ -205,15 +207,15 @@ fn looks_like_data(record: &Record) -> bool {
 fn names(header: &[String]) -> Result<Vec<String>, String> {
     let trimmed: Vec<&str> = header.iter().map(|cell| cell.trim_matches(is_blank)).collect();
     let mut uses = BTreeMap::<String, usize>::new();
-    trimmed.iter().for_each(|name| *uses.entry(fold(name)).or_default() += 1);
+    trimmed.iter().for_each(|name| *uses.entry(name.to_lowercase()).or_default() += 1);
     let name = |(place, name): (usize, &&str)| {
         let is_camel = name
             .chars()
             .zip(name.chars().skip(1))
             .any(|(a, b)| a.is_lowercase() && b.is_uppercase());
-        match fold(name) {
+        match name.to_lowercase() {
             _ if name.is_empty() => format!("column_{}", place + 1),
-            folded if !is_camel && uses[&folded] == 1 => folded,
+            lower if !is_camel && uses[&lower] == 1 => lower,
             _ => (*name).into(),
         }
     };

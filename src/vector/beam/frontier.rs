@@ -1,0 +1,79 @@
+//! The estimates that a leap has made and not yet followed.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+
+use pilesearch_formats::batches::{BATCH, Lead};
+
+use super::{Near, Trail};
+
+/// Stands for a slot that is taken or was never open.
+const CLOSED: i32 = i32::MAX;
+
+/// Few estimates are ever followed, so none is sorted: they stay in their batches, and only the best
+/// of each batch waits in a heap.
+#[derive(Default)]
+pub(super) struct Frontier {
+    /// For each slot, its estimate as an integer whose low bits are the slot, and its node.
+    batches: Vec<([i32; BATCH], [u32; BATCH])>,
+    /// Each batch's least key, and its number.
+    best: BinaryHeap<Reverse<i64>>,
+}
+
+impl Frontier {
+    pub fn clear(&mut self) {
+        self.batches.clear();
+        self.best.clear();
+    }
+
+    /// Adds the neighbours of a batch that have not been met.
+    #[inline(always)]
+    pub fn add(&mut self, lead: &Lead, estimates: &[f32; BATCH], reach: f32, trail: &Trail) {
+        let (mut keys, mut nodes) = ([CLOSED; BATCH], [0; BATCH]);
+        for slot in 0..BATCH {
+            nodes[slot] = lead.neighbours[slot].get();
+            keys[slot] = Near::key(estimates[slot]) & -(BATCH as i32) | slot as i32;
+        }
+        let mut met = 0u32;
+        for (slot, &node) in nodes.iter().enumerate() {
+            met |= u32::from(trail.has(node)) << slot;
+        }
+        for (slot, key) in keys.iter_mut().enumerate() {
+            *key = if met >> slot & 1 == 1 { CLOSED } else { *key };
+        }
+        let least = least(&keys);
+        if least < Near::key(reach) {
+            self.best.push(Reverse(i64::from(least) << 32 | self.batches.len() as i64));
+            self.batches.push((keys, nodes));
+        }
+    }
+
+    /// The node with the best estimate below `reach` that has not been met.
+    #[inline(always)]
+    pub fn take(&mut self, reach: f32, trail: &Trail) -> Option<u32> {
+        let reach = Near::key(reach);
+        loop {
+            let mut top = self.best.peek_mut()?;
+            let (key, number) = ((top.0 >> 32) as i32, top.0 as u32);
+            if key >= reach {
+                return None;
+            }
+            let (keys, nodes) = &mut self.batches[number as usize];
+            keys.iter_mut().for_each(|other| *other = if *other == key { CLOSED } else { *other });
+            match least(keys) {
+                next if next < reach => top.0 = i64::from(next) << 32 | i64::from(number),
+                _ => drop(PeekMut::pop(top)),
+            }
+            let node = nodes[key as usize % BATCH];
+            if !trail.has(node) {
+                return Some(node);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn least(keys: &[i32; BATCH]) -> i32 {
+    keys.iter().fold(CLOSED, |least, &key| least.min(key))
+}
