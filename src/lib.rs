@@ -32,6 +32,7 @@ pub use half::f16;
 pub use pilesearch_formats::{FormatError, Hash, ParseHashError, Value};
 
 pub use crate::bm25::{BM25Builder, BM25Field, BM25Index, BM25Settings};
+pub use crate::collection::shards;
 pub use crate::collection::{
     Collection, CollectionBuilder, Document, Fault, FieldKind, Filter, Fusion, Highlighter, Hit,
     Loss, Manifest, Repair, Role, Schema, Search, Side, SideScore, Snippet, SpaceSummary, Summary,

@@ -20,8 +20,10 @@ layout! {
         pub kind: Tag,
         /// The vector space or field that the blob serves, by its place in the schema.
         pub subject: U32,
+        /// 1 if the segment is a shard, else 0.
+        pub is_shard: u8,
         /// Zero.
-        pub reserved: [u8; 20],
+        pub reserved: [u8; 19],
     }
 }
 

@@ -98,8 +98,13 @@ impl BM25Builder {
             return Err(Error::RepeatedKey { key: pair[0] });
         }
         let Self { settings, fields, watcher, .. } = &self;
-        let recipe =
-            Recipe { settings: *settings, fields, has_positions: false, beside: &[], watcher };
+        let recipe = Recipe {
+            settings: *settings,
+            fields,
+            has_positions: false,
+            lengths: &|_, own| own,
+            watcher,
+        };
         let (index, _) = recipe.build(&keys, |document, inverter| {
             let mut bytes = &self.terms[self.documents[document].1..];
             let mut field = 0;

@@ -11,7 +11,7 @@ use pilesearch_formats::sb25::{self, Contents, Posting, TermsWriter};
 use rayon::prelude::*;
 
 use super::invert::{Inverted, Inverter, Occurrence};
-use super::{BM25Field, BM25Index, BM25Settings};
+use super::{BM25Field, BM25Index, BM25Settings, Tally};
 use crate::progress::Watcher;
 use crate::{Blob, Error, Result};
 
@@ -26,8 +26,8 @@ pub(crate) struct Recipe<'a> {
     pub settings: BM25Settings,
     pub fields: &'a [BM25Field],
     pub has_positions: bool,
-    /// Other indexes of the same fields, whose lengths count in the averages.
-    pub beside: &'a [&'a BM25Index],
+    /// From a field's number and its lengths here, the lengths that it is to be averaged over.
+    pub lengths: &'a (dyn Fn(usize, Tally) -> Tally + Sync),
     pub watcher: &'a Watcher,
 }
 
@@ -152,31 +152,16 @@ struct Scorer {
 }
 
 impl Scorer {
-    fn new(&Recipe { settings, fields, beside, .. }: &Recipe<'_>, lengths: &[u32]) -> Self {
-        let BM25Settings { k1, b, delta } = settings;
-        let rows = || lengths.chunks(fields.len().max(1));
-        let describe = |(i, field): (usize, &BM25Field)| {
-            // Documents whose text is all in other fields would make a rare field seem very long.
-            let counted = rows().filter(|row| row[i] > 0 || row.iter().all(|&length| length == 0));
-            let total: u64 = rows().map(|row| u64::from(row[i])).sum();
-            let counted = counted.count() as u64;
-            let others = beside.iter().filter_map(|index| index.view().fields().get(i));
-            let (all_lengths, all_counted) =
-                others.fold((total as f64, counted as f64), |(lengths, counted), other| {
-                    (
-                        lengths + other.total_length.get() as f64,
-                        counted + other.counted.get() as f64,
-                    )
-                });
-            let average = all_lengths / all_counted.max(1.0);
-            let (weight, b) = (field.weight.into(), field.b.unwrap_or(b).into());
-            sb25::Field {
-                weight,
-                b,
-                average_length: average.into(),
-                total_length: total.into(),
-                counted: counted.into(),
-            }
+    fn new(recipe: &Recipe<'_>, lengths: &[u32]) -> Self {
+        let (BM25Settings { k1, b, delta }, fields) = (recipe.settings, recipe.fields);
+        let mut tallies = vec![Tally::default(); fields.len()];
+        lengths.chunks(fields.len().max(1)).for_each(|row| Tally::count(&mut tallies, row));
+        let describe = |(i, field): (usize, &BM25Field)| sb25::Field {
+            weight: field.weight.into(),
+            b: field.b.unwrap_or(b).into(),
+            average_length: (recipe.lengths)(i, tallies[i]).average().into(),
+            total_length: tallies[i].total.into(),
+            counted: tallies[i].counted.into(),
         };
         let fields: Vec<sb25::Field> = fields.iter().enumerate().map(describe).collect();
         let worth = |(&length, field): (&u32, &sb25::Field)| {

@@ -12,6 +12,7 @@ mod node;
 mod plan;
 mod scorer;
 mod settings;
+mod tally;
 mod weights;
 
 pub use self::builder::BM25Builder;
@@ -22,4 +23,5 @@ pub use self::index::BM25Index;
 pub(crate) use self::plan::{Arena, Plan};
 pub(crate) use self::scorer::Scorer;
 pub use self::settings::{BM25Field, BM25Settings};
+pub(crate) use self::tally::Tally;
 pub(crate) use self::weights::{MAX_TERMS, Scale, check_query_length, weight};

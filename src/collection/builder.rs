@@ -7,8 +7,8 @@ use foldhash::{HashMap, HashSet};
 use pilesearch_formats::Value;
 use rayon::prelude::*;
 
-use super::infer::Survey;
 use super::segment::{Draft, Writer};
+use super::shards::{self, Census, Parcel, Router, Spill};
 use super::stored::Record;
 use super::{Manifest, document};
 use crate::progress::Watcher;
@@ -28,6 +28,12 @@ pub struct CollectionBuilder {
     drafts: Vec<Draft>,
     /// Where in `drafts` each key is.
     places: HashMap<Value, u32>,
+    /// Takes the place of both in a new collection with shards.
+    spill: Option<Spill>,
+    /// A failure to read it, which the build reports.
+    failure: Option<Error>,
+    /// A collection whose shards may be used again.
+    earlier: Option<Collection>,
     /// The collection that is being edited, and what to delete from it.
     base: Option<Collection>,
     deleted: HashSet<Value>,
@@ -61,12 +67,27 @@ impl Collection {
 impl CollectionBuilder {
     /// Fails if a setting of `schema` makes no sense.
     pub fn new(schema: Schema) -> Result<Self> {
-        schema.check().map(|()| Self::unchecked(schema))
+        schema.check()?;
+        if !schema.is_without_fields() {
+            Router::new(&schema)?;
+        }
+        Ok(Self { spill: new_spill(&schema), ..Self::unchecked(schema) })
     }
 
     fn unchecked(schema: Schema) -> Self {
-        let (watcher, drafts, places, deleted) = Default::default();
-        Self { schema, watcher, drafts, places, base: None, deleted, is_compacting: false }
+        let (watcher, drafts, places, spill, failure, earlier, base, deleted) = Default::default();
+        Self {
+            schema,
+            watcher,
+            drafts,
+            places,
+            spill,
+            failure,
+            earlier,
+            base,
+            deleted,
+            is_compacting: false,
+        }
     }
 
     /// Reports the build to `progress`.
@@ -74,10 +95,17 @@ impl CollectionBuilder {
         Self { watcher: Watcher(Some(progress)), ..self }
     }
 
-    /// Makes an edit index all live documents again, as one segment. That gives the very handle that a
+    /// Makes an edit index all live documents again, as one segment or as its shards. That gives the very handle that a
     /// new builder would for the same documents and schema.
     pub fn compacting(self) -> Self {
         Self { is_compacting: true, ..self }
+    }
+
+    /// Takes from `earlier` each shard whose documents are the same, instead of building it. If the
+    /// corpus's average lengths have changed, only its text is scored again. The handle is the same
+    /// either way, but the store to build in must be the one that has `earlier`.
+    pub fn reusing(self, earlier: Collection) -> Self {
+        Self { earlier: Some(earlier), ..self }
     }
 
     /// The schema as it was given.
@@ -87,16 +115,19 @@ impl CollectionBuilder {
 
     /// How many documents have been inserted.
     pub fn len(&self) -> usize {
-        self.drafts.len()
+        self.spill.as_ref().map_or(self.drafts.len(), Spill::len)
     }
 
     /// Whether none has.
     pub fn is_empty(&self) -> bool {
-        self.drafts.is_empty()
+        self.len() == 0
     }
 
     /// Adds a document. In an edit, it replaces the one with its id. If that id was inserted before,
     /// or the document does not fit the schema, this fails and the builder stays as it was.
+    ///
+    /// A new collection with shards keeps its documents in a temporary file, and finds a repeated id
+    /// only when it is built.
     pub fn insert(&mut self, document: Document) -> Result<()> {
         self.push(self.draft(document)?)
     }
@@ -104,6 +135,9 @@ impl CollectionBuilder {
     /// Deletes the document with this id, and tells whether there was one.
     pub fn delete(&mut self, id: &str) -> bool {
         let key = Value::from(id);
+        if let Some(spill) = &mut self.spill {
+            return spill.remove(&key).map_err(|error| self.failure = Some(error)).unwrap_or(false);
+        }
         let inserted = self.places.remove(&key).inspect(|&place| {
             self.drafts.swap_remove(place as usize);
             self.places.extend(self.drafts.get(place as usize).map(|moved| (moved.key, place)));
@@ -135,6 +169,9 @@ impl CollectionBuilder {
     }
 
     pub(crate) fn push(&mut self, draft: Draft) -> Result<()> {
+        if let Some(spill) = &mut self.spill {
+            return spill.push(&draft);
+        }
         let second = self.drafts.len();
         match self.places.entry(draft.key) {
             Entry::Vacant(place) => place.insert(second as u32),
@@ -145,6 +182,12 @@ impl CollectionBuilder {
         };
         self.drafts.push(draft);
         Ok(())
+    }
+
+    /// Whether [`push`](Self::push) can fail for a repeated id.
+    #[cfg(feature = "input")]
+    pub(crate) fn sees_repeats(&self) -> bool {
+        self.spill.is_none()
     }
 
     /// Records where the input's ids are, unless the schema is settled.
@@ -166,37 +209,71 @@ impl CollectionBuilder {
 
     /// Puts the collection's new blobs in `store`, and returns the handle that names it.
     pub fn build(mut self, store: &mut dyn BlobSink) -> Result<Handle<Manifest>> {
-        let places = std::mem::take(&mut self.places);
+        self.failure.take().map_or(Ok(()), Err)?;
         let base = self.base.take().filter(|base| !base.is_empty());
         if base.is_none() && self.schema.is_without_fields() {
-            self.schema = self.survey()?.complete(self.schema)?;
+            self.schema = self.census()?.complete(self.schema)?;
         }
-        let Self { schema, watcher, mut drafts, deleted, .. } = self;
+        let Self { schema, watcher, mut drafts, places, mut deleted, spill, earlier, .. } = self;
         let segments = match base {
             Some(base) if !self.is_compacting => {
                 base.updated(drafts, deleted.into_iter(), &watcher, store)?
             }
             base => {
-                for segment in base.iter().flat_map(Collection::segments) {
-                    let stays = |draft: &Draft| {
-                        !places.contains_key(&draft.key) && !deleted.contains(&draft.key)
-                    };
-                    drafts.extend(segment.drafts(&[])?.into_iter().filter(stays));
+                deleted.extend(places.into_keys().filter(|_| base.is_some()));
+                let kept = base.iter().flat_map(Collection::segments).map(|segment| {
+                    let drafts = segment.drafts(&[])?.into_iter();
+                    Ok::<_, Error>(drafts.filter(|draft| !deleted.contains(&draft.key)))
+                });
+                if let Some(mut spill) = spill.or_else(|| new_spill(&schema)) {
+                    drafts.into_iter().try_for_each(|draft| spill.push(&draft))?;
+                    for drafts in kept {
+                        drafts?.try_for_each(|draft| spill.push(&draft))?;
+                    }
+                    return shards::build(&schema, spill, earlier, &watcher, store);
                 }
-                drop(places);
-                vec![
-                    Writer { schema: &schema, watcher: &watcher, beside: &[], least_linked: 0 }
-                        .write(drafts, store)?,
-                ]
+                for kept in kept {
+                    drafts.extend(kept?);
+                }
+                let writer = Writer {
+                    schema: &schema,
+                    watcher: &watcher,
+                    lengths: &|_, own| own,
+                    least_linked: 0,
+                };
+                vec![writer.write(drafts, store)?]
             }
         };
         put_bytes(store, Manifest::new(&schema, segments)?.bytes().clone()).map(Handle::from_hash)
     }
 
-    fn survey(&self) -> Result<Survey> {
-        let documents = self.drafts.par_iter().map(|draft| draft.record.document());
-        documents
-            .try_fold(Survey::default, |survey, document| survey.add(&document?))
-            .try_reduce(Survey::default, |a, b| Ok(a.merge(b)))
+    /// The counts that [shards] need of the documents that were inserted.
+    pub fn census(&self) -> Result<Census> {
+        let mut census = Census::default();
+        self.for_each_batch(|drafts| {
+            census = std::mem::take(&mut census).merge(Census::of(&self.schema, drafts)?);
+            Ok(())
+        })?;
+        Ok(census)
     }
+
+    /// The documents that were inserted, each addressed to its [shard](shards).
+    pub fn parcels(&self) -> Result<Vec<Parcel>> {
+        let (router, mut parcels) = (Router::new(&self.schema)?, Vec::new());
+        self.for_each_batch(|drafts| {
+            parcels
+                .extend(drafts.par_iter().map(|it| router.parcel(it)).collect::<Result<Vec<_>>>()?);
+            Ok(())
+        })?;
+        Ok(parcels)
+    }
+
+    fn for_each_batch(&self, mut visit: impl FnMut(&[Draft]) -> Result<()>) -> Result<()> {
+        visit(&self.drafts)?;
+        self.spill.iter().flat_map(Spill::buckets).try_for_each(|drafts| visit(&drafts?))
+    }
+}
+
+fn new_spill(schema: &Schema) -> Option<Spill> {
+    schema.sharding().map(|sharding| Spill::new(sharding.count(), schema.spaces().len()))
 }

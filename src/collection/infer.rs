@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use pilesearch_formats::sb25::MAX_FIELDS as MAX_TEXT_FIELDS;
+use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use super::dates;
@@ -17,11 +18,11 @@ const LONGEST_TAG: usize = 64;
 const MANY: usize = 1_000;
 
 /// What the documents seen so far hold in each field. Their order does not matter.
-#[derive(Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Survey(BTreeMap<String, Seen>);
 
 /// How many values of a field are of each sort.
-#[derive(Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Seen {
     all: usize,
     bools: usize,
@@ -65,7 +66,9 @@ impl Seen {
         self.short += other.short;
         self.words += other.words;
         self.codes += other.codes;
-        self.distinct.extend(other.distinct);
+        let room = MANY.saturating_sub(self.distinct.len());
+        let more: Vec<_> = other.distinct.difference(&self.distinct).take(room).cloned().collect();
+        self.distinct.extend(more);
     }
 
     /// The kind to filter by, and whether the field is text. Short strings can be both, unless they

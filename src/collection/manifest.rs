@@ -1,9 +1,9 @@
 //! The blob that names a collection.
 
 use anybytes::Bytes;
-use pilesearch_formats::Hash;
 use pilesearch_formats::manifest::{self, FORMAT, Part};
 use pilesearch_formats::sections::Format;
+use pilesearch_formats::{Hash, tombstones};
 
 use crate::{Blob, Result, Schema};
 
@@ -54,15 +54,31 @@ pub(super) struct Parts(Vec<Part>);
 impl Parts {
     pub fn add(&mut self, format: Format, subject: usize, hash: Hash) {
         let subject = (subject as u32).into();
-        self.0.push(Part { hash, kind: format.magic, subject, ..Part::default() });
+        let is_shard = self.is_shard().into();
+        self.0.push(Part { hash, kind: format.magic, subject, is_shard, ..Part::default() });
+    }
+
+    pub fn is_shard(&self) -> bool {
+        self.0.first().is_some_and(|part| part.is_shard != 0)
+    }
+
+    pub fn into_shard(self) -> Self {
+        Self(self.0.into_iter().map(|part| Part { is_shard: 1, ..part }).collect())
+    }
+
+    /// With another blob for its one part of this format.
+    pub fn with(&self, format: Format, hash: Hash) -> Self {
+        let replaced =
+            |&part: &Part| if part.kind == format.magic { Part { hash, ..part } } else { part };
+        Self(self.0.iter().map(replaced).collect())
     }
 
     pub fn all(&self, format: Format) -> impl Iterator<Item = Hash> {
         self.0.iter().filter(move |part| part.kind == format.magic).map(|part| part.hash)
     }
 
-    pub fn without(&self, format: Format) -> Self {
-        Self(self.0.iter().copied().filter(|part| part.kind != format.magic).collect())
+    pub fn without_tombstones(&self) -> Self {
+        Self(self.0.iter().copied().filter(|part| part.kind != tombstones::FORMAT.magic).collect())
     }
 
     pub fn get(&self, format: Format, subject: usize) -> Result<Hash> {

@@ -12,6 +12,7 @@ mod repair;
 mod schema;
 mod search;
 mod segment;
+pub mod shards;
 mod stored;
 mod summary;
 mod text;

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::shards::Sharding;
 use super::text::Analysis;
-use crate::{Analyser, BM25Field, BM25Settings, Error, FieldKind, HNSWSettings, Result};
+use crate::{Analyser, BM25Field, BM25Settings, Error, FieldKind, HNSWSettings, Result, Side};
 
 /// The most fields to filter by. Each is looked for in every document.
 pub(super) const MAX_FIELDS: usize = 1_024;
@@ -37,12 +38,24 @@ pub struct Schema {
     pub(super) bm25: BM25Settings,
     spaces: BTreeMap<String, HNSWSettings>,
     models: BTreeMap<String, String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shards: Option<Sharding>,
 }
 
 impl Default for Schema {
     fn default() -> Self {
-        let (text, fields, analysis, bm25, spaces, models) = Default::default();
-        Self { id_field: None, text, fields, analysis, positions: true, bm25, spaces, models }
+        let (text, fields, analysis, bm25, spaces, models, shards) = Default::default();
+        Self {
+            id_field: None,
+            text,
+            fields,
+            analysis,
+            positions: true,
+            bm25,
+            spaces,
+            models,
+            shards,
+        }
     }
 }
 
@@ -124,6 +137,16 @@ impl Schema {
         self
     }
 
+    /// Makes builds go a shard at a time, so that only one need fit in memory. Text scores stay the same.
+    pub fn shards(self, sharding: Sharding) -> Self {
+        Self { shards: Some(sharding), ..self }
+    }
+
+    /// How the collection is cut into shards, if it is.
+    pub fn sharding(&self) -> Option<&Sharding> {
+        self.shards.as_ref()
+    }
+
     /// The model that was recorded for `space`.
     pub fn model_of(&self, space: &str) -> Option<&str> {
         self.models.get(space).map(String::as_str)
@@ -163,6 +186,18 @@ impl Schema {
     /// The settings of a vector space, or with `None` of the only or default one.
     pub fn space_settings(&self, name: Option<&str>) -> Result<HNSWSettings> {
         self.find_space(name).map(|(_, settings)| settings)
+    }
+
+    /// The side of a search that is written `text`, `vector` or `vector:SPACE`.
+    pub fn side(&self, name: &str) -> Result<Side> {
+        match name.split_once(':').map_or((name, None), |(kind, space)| (kind, Some(space))) {
+            ("text", None) => Ok(Side::Text),
+            ("vector", space) => Ok(Side::Space(self.space_name(space)?.into())),
+            _ => {
+                let reason = format!("must be text, vector or vector:SPACE, but is {name:?}");
+                Err(Error::BadSetting { name: "a side", reason })
+            }
+        }
     }
 
     /// The BM25 settings that all text fields share.
@@ -230,6 +265,7 @@ impl Schema {
         self.bm25.check(&self.text_fields().map(|(_, field)| field).collect::<Vec<_>>())?;
         Error::check_limit("the number of fields to filter by", self.fields.len(), MAX_FIELDS)?;
         Error::check_limit("the number of vector spaces", self.spaces.len(), u8::MAX.into())?;
+        self.shards.iter().try_for_each(Sharding::check)?;
         self.models.keys().try_for_each(|space| self.find_space(Some(space)).map(drop))?;
         self.spaces.values().try_for_each(HNSWSettings::check)
     }

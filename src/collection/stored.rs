@@ -1,5 +1,7 @@
 //! Stored documents: their records, and the pages that hold them.
 
+use std::borrow::Borrow;
+
 use pilesearch_formats::documents::{Directory, PAGE_FORMAT, Page};
 use pilesearch_formats::{Hash, Value};
 use rayon::prelude::*;
@@ -112,15 +114,16 @@ pub(super) fn read_all(store: &dyn BlobSource, directory: &Directory) -> Result<
 ///
 /// Where a page ends depends on the keys around that place, not on how many bytes came before. So
 /// a rebuild after a few edits finds nearly all of its pages in the store already.
-pub(super) fn write(
+pub(super) fn write<R: Borrow<Record> + Sync>(
     keys: &[Value],
-    records: &[Record],
+    records: &[R],
     watcher: &Watcher,
     store: &mut dyn BlobSink,
 ) -> Result<Hash> {
     let mut pages = Vec::new();
     let (mut start, mut size) = (0, 0);
     for (i, (key, record)) in keys.iter().zip(records).enumerate() {
+        let record: &Record = record.borrow();
         size += record.0.len();
         let is_drawn = || Hash::of(&key.0).prefix() % (PAGE as u64) < record.0.len() as u64;
         if (size >= PAGE && is_drawn()) || i + 1 == records.len() {
@@ -132,7 +135,8 @@ pub(super) fn write(
     watcher.begin("storing documents", pages.len());
     let mut directory = Vec::with_capacity(pages.len());
     for pages in pages.chunks(256) {
-        let compress = |page: &&[Record]| Hashed::new(Page::encode(page.iter().map(|r| &*r.0)));
+        let compress =
+            |page: &&[R]| Hashed::new(Page::encode(page.iter().map(|it| &*it.borrow().0)));
         for (blob, page) in pages.par_iter().map(compress).collect::<Vec<_>>().iter().zip(pages) {
             store.put_hashed(blob)?;
             directory.push((blob.hash(), page.len() as u32));

@@ -8,6 +8,7 @@ use pilesearch_formats::sh25::Sh25;
 use pilesearch_formats::{Hash, field, node_map, positions, sb25, sh25, tombstones};
 use serde::Serialize;
 
+use super::manifest::Parts;
 use super::segment::Space;
 use crate::{Blob, BlobSource, Collection, GraphShape, Manifest, Result};
 
@@ -85,6 +86,16 @@ pub struct SpaceSummary {
 }
 
 impl Manifest {
+    pub(super) fn for_each_blob(
+        &self,
+        store: &dyn BlobSource,
+        visit: &mut dyn FnMut(Result<(Hash, Role)>) -> Result<()>,
+    ) -> Result<()> {
+        self.segments().try_for_each(|parts| parts.for_each_blob(store, visit))
+    }
+}
+
+impl Parts {
     /// Calls `visit` with every blob that this leads to, or with the error that hides some of them.
     pub(super) fn for_each_blob(
         &self,
@@ -110,19 +121,18 @@ impl Manifest {
             let codes = companions.filter(|&it| it != Hash::default()).map(|it| (it, Role::Codes));
             Ok(codes.chain(graph.handles().iter().map(|&it| (it, Role::Embedding))).collect())
         };
-        for parts in self.segments() {
-            for (format, role) in roles {
-                parts.all(format).try_for_each(|hash| visit(Ok((hash, role))))?;
-            }
-            for listed in
-                parts.all(DIRECTORY_FORMAT).map(pages).chain(parts.all(sh25::FORMAT).map(vectors))
-            {
-                match listed {
-                    Ok(blobs) => blobs.into_iter().try_for_each(|blob| visit(Ok(blob)))?,
-                    Err(error) => visit(Err(error))?,
-                }
+        for (format, role) in roles {
+            self.all(format).try_for_each(|hash| visit(Ok((hash, role))))?;
+        }
+        for listed in
+            self.all(DIRECTORY_FORMAT).map(pages).chain(self.all(sh25::FORMAT).map(vectors))
+        {
+            match listed {
+                Ok(blobs) => blobs.into_iter().try_for_each(|blob| visit(Ok(blob)))?,
+                Err(error) => visit(Err(error))?,
             }
         }
+
         Ok(())
     }
 }

@@ -4,6 +4,7 @@ use pilesearch_formats::Value;
 
 use super::manifest::Parts;
 use super::segment::{Draft, Writer};
+use crate::bm25::Tally;
 use crate::progress::Watcher;
 use crate::{BlobSink, Collection, Result};
 
@@ -39,9 +40,12 @@ impl Collection {
             numbers.dedup();
         }
 
-        // Everything from the oldest segment that is too small or too decayed is merged into one.
+        // Everything from the oldest segment that is too small or too decayed is merged into one,
+        // except shards: together they may not fit in memory.
         let (mut kept, mut newer) = (segments.len(), drafts.len());
-        for (i, segment) in segments.iter().enumerate().rev() {
+        for (i, segment) in
+            segments.iter().enumerate().rev().take_while(|it| !it.1.parts.is_shard())
+        {
             let (live, all) = (segment.len().saturating_sub(dropped[i].len()), segment.text.len());
             if live < GROWTH * newer || (all - live) * DECAY >= all {
                 kept = i;
@@ -57,11 +61,15 @@ impl Collection {
             .map(|(it, dropped)| it.deleted.extended(&it.parts, dropped, store))
             .collect::<Result<_>>()?;
         if !drafts.is_empty() || parts.is_empty() {
-            let beside: Vec<_> = self.indexes().take(kept).collect();
+            let lengths = |field: usize, own: Tally| {
+                let others =
+                    self.indexes().take(kept).filter_map(|it| it.view().fields().get(field));
+                others.fold(own, |sum, other| sum + Tally::of(other))
+            };
             let writer = Writer {
                 schema: self.schema(),
                 watcher,
-                beside: &beside,
+                lengths: &lengths,
                 least_linked: LEAST_LINKED,
             };
             parts.push(writer.write(drafts, store)?);

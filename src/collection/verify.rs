@@ -60,7 +60,10 @@ impl Snapshot {
                     Ok(())
                 }),
                 Err(_) if has_damaged_blobs || !self.has(root) => {
-                    self.reach().extend([root], |hash, _| Ok(note(hash, None)))
+                    self.reach().extend([root], |hash, _| {
+                        note(hash, None);
+                        Ok(())
+                    })
                 }
                 Err(_) => Ok(()),
             };

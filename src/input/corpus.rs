@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::source::{Opener, Source};
 use super::values::{Origin, Reader, Sample, Tidy, Wanted};
-use super::{Dialect, InputError, Place, Vectors};
+use super::{Dialect, InputError, Options, Place, Rows, Vectors};
 use crate::progress::Watcher;
-use crate::{CollectionBuilder, Document, Error, HNSWSettings, Progress, Result, Schema};
+use crate::{CollectionBuilder, Document, Error, Progress, Result, Schema};
 
 /// The input of a build. Errors name the file, the row and the cause.
 ///
@@ -19,14 +19,17 @@ use crate::{CollectionBuilder, Document, Error, HNSWSettings, Progress, Result, 
 /// let builder = corpus.read(Schema::new().text("text"))?;
 /// # Ok::<(), pilesearch::Error>(())
 /// ```
-#[derive(Default)]
 pub struct Corpus {
-    paths: Vec<PathBuf>,
+    open: Box<Open>,
+    /// About how many bytes there are to read.
+    size: u64,
     dialect: Arc<Dialect>,
     /// Each with its space, if one is named.
     vectors: Vec<(Option<String>, Supply)>,
     watcher: Watcher,
 }
+
+type Open = dyn Fn(&Opener<'_>) -> Result<Vec<Source>, InputError> + Send + Sync;
 
 /// Where the vectors of a space come from.
 enum Supply {
@@ -38,7 +41,20 @@ impl Corpus {
     /// The documents of these files and folders, in order; `-` is standard input. With none, each row
     /// of vectors is a document.
     pub fn new(paths: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
-        Self { paths: paths.into_iter().map(Into::into).collect(), ..Self::default() }
+        let paths: Vec<PathBuf> = paths.into_iter().map(Into::into).collect();
+        let size = paths.iter().filter_map(|path| path.metadata().ok()).map(|it| it.len()).sum();
+        Self::opened_by(Box::new(move |opener| opener.open(&paths)), size)
+    }
+
+    /// Documents that are in memory.
+    pub fn of_rows(rows: Rows) -> Self {
+        let source = rows.into_source();
+        Self::opened_by(Box::new(move |_| Ok(vec![source.clone()])), 0)
+    }
+
+    fn opened_by(open: Box<Open>, size: u64) -> Self {
+        let (dialect, vectors, watcher) = Default::default();
+        Self { open, size, dialect, vectors, watcher }
     }
 
     /// Says how the files are written.
@@ -79,16 +95,15 @@ impl Corpus {
     /// Reads and checks everything. Ids come from the schema's id field, else from `_id` or `id`,
     /// else they are row numbers from 0. Spaces that `schema` lacks get the default settings.
     pub fn read(self, schema: Schema) -> Result<CollectionBuilder> {
-        self.read_with(schema, |schema, space, size| schema.space(space, HNSWSettings::new(size)))
+        self.read_new(schema, &Options::default())
     }
 
-    /// Like [`read`](Self::read), but `add_space` gives the schema each space that it lacks, knowing
-    /// its name and dimension.
-    pub fn read_with(
-        mut self,
-        mut schema: Schema,
-        add_space: impl Fn(Schema, &str, usize) -> Schema,
-    ) -> Result<CollectionBuilder> {
+    /// Like [`read`](Self::read), with the schema that `options` spell.
+    pub fn read_as(self, options: &Options) -> Result<CollectionBuilder> {
+        self.read_new(options.schema()?, options)
+    }
+
+    fn read_new(mut self, mut schema: Schema, options: &Options) -> Result<CollectionBuilder> {
         let (sources, sample) = self.open(&schema)?;
         self.find_vector_fields(&schema, &sample);
         for (space, supply) in &self.vectors {
@@ -98,9 +113,10 @@ impl Corpus {
                     Supply::Field(field) => sample.dimension(field)?,
                 };
                 let space = space.as_deref().unwrap_or(Schema::DEFAULT_SPACE);
-                schema = add_space(schema, space, dimension);
+                schema = options.add_space(schema, space, dimension);
             }
         }
+        options.check_spaces(&schema)?;
         self.fill(CollectionBuilder::new(schema)?, &sources, &sample, true)
     }
 
@@ -132,7 +148,7 @@ impl Corpus {
             splits_text: false,
             watcher: &self.watcher,
         };
-        let sources = opener.open(&self.paths)?;
+        let sources = (self.open)(&opener)?;
         Sample::of(&sources).map(|sample| (sources, sample))
     }
 
@@ -178,8 +194,7 @@ impl Corpus {
         let first_number = if id_field.is_some() { 0 } else { builder.next_row_number() };
         let wanted = self.wanted(&schema, id_field);
 
-        let sizes = self.paths.iter().filter_map(|path| path.metadata().ok()).map(|it| it.len());
-        self.watcher.begin("reading", sizes.sum::<u64>() as usize);
+        self.watcher.begin("reading", self.size as usize);
         let mut origins: Vec<Origin> = Vec::new();
         for source in sources {
             let mut reader = Reader::new(source, &wanted, &self.dialect, &self.watcher)?;
@@ -196,7 +211,7 @@ impl Corpus {
                 }
                 for (draft, origin) in drafts {
                     builder.push(draft).map_err(|error| repeated(error, &origins, &origin))?;
-                    origins.push(origin);
+                    origins.extend(builder.sees_repeats().then_some(origin));
                 }
             }
         }
@@ -245,8 +260,8 @@ impl Corpus {
 }
 
 /// Says where an id was first used, in terms of the input.
-fn repeated(error: Error, origins: &[Origin], origin: &Origin) -> InputError {
-    let Error::RepeatedId { id, first, .. } = error else { return origin.error(error) };
+fn repeated(error: Error, origins: &[Origin], origin: &Origin) -> Error {
+    let Error::RepeatedId { id, first, .. } = error else { return error };
     let Origin(path, place) = &origins[first];
-    origin.error(format!("the id {id:?} is repeated from {}{place}", path.display()))
+    origin.error(format!("the id {id:?} is repeated from {}{place}", path.display())).into()
 }

@@ -6,6 +6,7 @@
 mod corpus;
 mod dialect;
 mod error;
+mod options;
 mod queries;
 mod source;
 mod values;
@@ -14,5 +15,7 @@ mod vectors;
 pub use self::corpus::Corpus;
 pub use self::dialect::{DateOrder, DecimalMark, Dialect, InputFormat};
 pub use self::error::{InputError, Place};
+pub use self::options::{Options, PerSpace, Preset};
 pub use self::queries::{Queries, Query};
+pub use self::source::Rows;
 pub use self::vectors::Vectors;

@@ -84,6 +84,12 @@ pub trait BlobSink {
     /// Stores the bytes, unless they are there already.
     fn put_hashed(&mut self, blob: &Hashed) -> Result<()>;
 
+    /// Says that a stage of a very large build is over, so that a store can let go of what it
+    /// remembers of the blobs so far. A [`Pile`] that was given a million commits them, moving no name.
+    fn checkpoint(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// Stores `blob`, unless it is there already.
     fn put<T: Blob>(&mut self, blob: &T) -> Result<Handle<T>>
     where

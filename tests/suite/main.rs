@@ -18,5 +18,6 @@ mod real_data;
 #[cfg(feature = "input")]
 mod repair;
 mod samples;
+mod shards;
 mod text_search;
 mod updates;

@@ -34,7 +34,8 @@ impl Patient {
     fn blobs(&self, wanted: impl Fn(Role, &[u8]) -> bool) -> Vec<Hash> {
         let mut found = Vec::new();
         let visit = |hash, role| {
-            Ok(found.extend(wanted(role, &self.sound.get_bytes(hash)?).then_some(hash)))
+            found.extend(wanted(role, &self.sound.get_bytes(hash)?).then_some(hash));
+            Ok(())
         };
         self.main().for_each_blob(visit).unwrap();
         found

@@ -10,11 +10,6 @@ use pilesearch::{Collection, CollectionBuilder, Handle, Manifest, Move, Pile, Sn
 
 use crate::terminal;
 
-/// A mistake in the arguments that the parser cannot see. It makes the exit code 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct WrongUsage(pub String);
-
 /// Which collection to read.
 #[derive(Args)]
 pub struct Source {
@@ -86,31 +81,6 @@ pub fn open_writer(path: &Path) -> pilesearch::Result<Pile> {
         terminal::note(format_args!("the next commit replaces {tail} bytes of an unfinished one"));
     }
     Ok(pile)
-}
-
-/// `[SPACE=]VALUE`: a setting for one vector space, or for all.
-#[derive(Clone)]
-pub struct PerSpace<T> {
-    pub space: Option<String>,
-    pub value: T,
-}
-
-impl<T> PerSpace<T> {
-    /// The last of `settings` for `space`, or else the last for all.
-    pub fn pick<'a>(settings: &'a [Self], space: &str) -> Option<&'a T> {
-        let last = |space| settings.iter().rfind(|setting| setting.space.as_deref() == space);
-        last(Some(space)).or(last(None)).map(|setting| &setting.value)
-    }
-}
-
-impl<T: FromStr> FromStr for PerSpace<T> {
-    type Err = T::Err;
-
-    fn from_str(text: &str) -> Result<Self, T::Err> {
-        let (space, value) =
-            text.split_once('=').map_or((None, text), |(space, value)| (Some(space.into()), value));
-        Ok(Self { space, value: value.parse()? })
-    }
 }
 
 /// `[SPACE=]FILE`.

@@ -7,7 +7,7 @@ use clap::Args;
 use crate::arguments::Target;
 use crate::progress;
 
-/// Merge a collection into one segment, as a fresh build would be, and print its hash
+/// Merge a collection into one segment or its shards, as a fresh build would be, and print its hash
 #[derive(Args)]
 #[command(after_help = "Example:\n  pilesearch compact docs.pile && pilesearch squash docs.pile")]
 pub struct Compact {
@@ -18,7 +18,13 @@ pub struct Compact {
 impl Compact {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
         self.target
-            .edit(out, |collection| Ok(collection.edit().compacting().progress(progress::bar())))
+            .edit(out, |collection| {
+                Ok(collection
+                    .edit()
+                    .compacting()
+                    .reusing(collection.clone())
+                    .progress(progress::bar()))
+            })
             .map(drop)
     }
 }

@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use clap::Args;
+use pilesearch::shards::Sharding;
 use pilesearch::{GraphShape, HNSWSettings, Role, Schema, SpaceSummary};
 
 use crate::arguments::Source;
@@ -30,6 +31,13 @@ impl Info {
             "segments",
             format!("{}, with {} deleted documents", summary.segments, summary.deleted),
         )?;
+        match schema.sharding() {
+            Some(it @ Sharding::Range { field, .. }) => {
+                row("shards", format!("{}, by {field}", it.count()))?
+            }
+            Some(it) => row("shards", format!("{}, by the hash of the id", it.count()))?,
+            None => {}
+        }
         row("ids", schema.id_field().map_or("not from a field".into(), |f| format!("from {f}")))?;
         row("fields", fields(schema))?;
         let (bm25, terms, postings) = (schema.bm25_settings(), summary.terms, summary.postings);

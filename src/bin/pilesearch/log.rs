@@ -22,13 +22,10 @@ pub struct Log {
 impl Log {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
         let pile = Snapshot::open(&self.pile)?;
-        let target = |commit: &Snapshot| commit.resolve::<Manifest>(&self.name).ok();
-        let (mut history, mut is_known) = (pile.history().peekable(), false);
-        while let Some(commit) = history.next().transpose()? {
-            let before = history.peek().and_then(|before| target(before.as_ref().ok()?));
-            let Some(handle) = target(&commit).filter(|&handle| Some(handle) != before) else {
-                continue;
-            };
+        let mut is_known = false;
+        for commit in pile.log(&self.name) {
+            let commit = commit?;
+            let handle = commit.resolve(&self.name)?;
             let time =
                 DateTime::<Utc>::from(commit.time()).to_rfc3339_opts(SecondsFormat::Secs, true);
             let content = match Collection::open(&pile, handle) {

@@ -24,8 +24,6 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use pilesearch::Error;
 
-use crate::arguments::WrongUsage;
-
 /// Text, vector and hybrid search over indexes that live in one file, the pile.
 #[derive(Parser)]
 #[command(name = "pilesearch", version, max_term_width = 100)]
@@ -83,7 +81,7 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     terminal::note(format_args!("error: {error:#}"));
-    let is_wrong_usage = error.is::<WrongUsage>()
-        || matches!(error.downcast_ref(), Some(Error::BadSetting { .. } | Error::Syntax { .. }));
+    let is_wrong_usage =
+        matches!(error.downcast_ref(), Some(Error::BadSetting { .. } | Error::Syntax { .. }));
     ExitCode::from(if is_wrong_usage { 2 } else { 1 })
 }

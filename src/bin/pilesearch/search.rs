@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, ensure};
 use clap::{ArgGroup, Args};
-use pilesearch::input::{Queries, Query, Vectors};
-use pilesearch::{Collection, Effort, Fusion, Side, TextQuery};
+use pilesearch::input::{Dialect, PerSpace, Queries, Query, Vectors};
+use pilesearch::{Collection, Effort, Fusion, TextQuery};
 use rayon::prelude::*;
 
-use crate::arguments::{PerSpace, Source, SpaceFile, WrongUsage};
+use crate::arguments::{Source, SpaceFile};
 use crate::hits::{Output, Printer};
-use crate::input::Spelling;
+use crate::input::DIALECT;
 use crate::progress;
 
 /// Search by text, by vector, or by both fused
@@ -88,8 +88,8 @@ pub struct Search {
     #[command(flatten)]
     output: Output,
 
-    #[command(flatten)]
-    spelling: Spelling,
+    #[command(flatten, next_help_heading = DIALECT)]
+    dialect: Dialect,
 }
 
 /// Text may start with a hyphen, as `-5` does, but a misspelt flag must not be searched for.
@@ -145,21 +145,7 @@ impl Search {
             search = search.filter(filter.parse()?);
         }
         for PerSpace { space: side, value } in &self.weight {
-            let side = match side
-                .as_deref()
-                .map(|side| side.split_once(':').map_or((side, None), |(a, b)| (a, Some(b))))
-            {
-                Some(("text", None)) => Side::Text,
-                Some(("vector", space)) => {
-                    Side::Space(collection.schema().space_name(space)?.into())
-                }
-                _ => {
-                    return Err(WrongUsage(
-                        "--weight takes text=X, vector=X or vector:SPACE=X".into(),
-                    )
-                    .into());
-                }
-            };
+            let side = collection.schema().side(side.as_deref().unwrap_or_default())?;
             search = search.weight(side, *value);
         }
         for file in &self.vector {
@@ -180,7 +166,7 @@ impl Search {
         path: &Path,
         shared: &pilesearch::Search,
     ) -> anyhow::Result<Vec<(String, pilesearch::Search)>> {
-        let queries = Queries::new(path).dialect(self.spelling.dialect()).progress(progress::bar());
+        let queries = Queries::new(path).dialect(self.dialect.clone()).progress(progress::bar());
         let fields = &self.query_vector_field;
         let queries = fields.iter().fold(queries, |it, field| it.vector_field(&field.value));
         let search = |Query { id, text, vectors, .. }| {

@@ -73,6 +73,10 @@ impl Collection {
         let Run { scope, sides, left_out, .. } = Run::new(self, search, None)?;
         let mut all = Vec::new();
         for (number, segment) in self.segments().iter().enumerate() {
+            if scope.rules_out(number) {
+                all.push(RoaringBitmap::new());
+                continue;
+            }
             let admitted = &scope.selection(number).unwrap_or(segment.live()).documents;
             let mut found = if sides.is_empty() { admitted.clone() } else { RoaringBitmap::new() };
             for (probe, _) in &sides {

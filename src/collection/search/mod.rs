@@ -28,6 +28,7 @@ pub struct Search {
     effort: Effort,
     fusion: Fusion,
     weights: Vec<(Side, f32)>,
+    slice: (usize, usize),
 }
 
 /// One of the rankings of a search.
@@ -60,7 +61,18 @@ names!(Fusion, "the fusion": ReciprocalRank = "rrf", Weighted = "weighted", Text
 impl Default for Search {
     fn default() -> Self {
         let (text, vectors, examples, filter, effort, fusion, weights) = Default::default();
-        Self { text, vectors, examples, filter, k: 10, offset: 0, effort, fusion, weights }
+        Self {
+            text,
+            vectors,
+            examples,
+            filter,
+            k: 10,
+            offset: 0,
+            effort,
+            fusion,
+            weights,
+            slice: (0, 1),
+        }
     }
 }
 
@@ -126,6 +138,12 @@ impl Search {
         Self { offset, ..self }
     }
 
+    /// Looks only in the `number`th of `count` slices of the segments, counting from 0, so that
+    /// machines can share a search. Each side's scores are those of the whole collection.
+    pub fn slice(self, number: usize, count: usize) -> Self {
+        Self { slice: (number, count.max(1)), ..self }
+    }
+
     /// Sets how hard the vector searches try.
     pub fn effort(self, effort: Effort) -> Self {
         Self { effort, ..self }
@@ -179,7 +197,7 @@ pub struct Work {
     pub documents: usize,
     /// Those that pass the filter.
     pub admitted: usize,
-    /// The ways that were tried. All but the last found too little.
+    /// The ways that were tried. All but the last found too little. A segment that the filter rules out has none.
     pub steps: Vec<Step>,
 }
 
@@ -199,7 +217,7 @@ impl fmt::Display for Work {
         write!(
             f,
             "{side}, segment {segment}, {admitted} of {documents} documents: {}",
-            steps.join("; then ")
+            if steps.is_empty() { "skipped".into() } else { steps.join("; then ") }
         )
     }
 }

@@ -67,7 +67,7 @@ impl<'a> Run<'a> {
     ) -> Result<Self> {
         let filtered =
             search.filter.as_ref().map(|filter| filter.select(collection)).transpose()?;
-        let scope = Scope { collection, filtered, effort: search.effort, log };
+        let scope = Scope { collection, filtered, slice: search.slice, effort: search.effort, log };
         for (side, weight) in &search.weights {
             Error::check_setting(
                 *weight >= 0.0 && weight.is_finite(),

@@ -32,6 +32,7 @@ pub(super) enum Probe {
 pub(super) struct Scope<'a> {
     pub collection: &'a Collection,
     pub filtered: Option<Selections>,
+    pub slice: (usize, usize),
     pub effort: Effort,
     /// Where to note what is done, if anywhere.
     pub log: Option<&'a mut Vec<Work>>,
@@ -58,6 +59,12 @@ impl Scope<'_> {
         let view = &self.collection.segments()[segment];
         let filtered = self.filtered.as_ref().map(|selections| &selections[segment]);
         filtered.or_else(|| (view.deleted.len() > 0).then(|| view.live()))
+    }
+
+    /// Whether a segment can have no hit, so that its indexes need not be opened.
+    pub fn rules_out(&self, segment: usize) -> bool {
+        let is_empty = |selections: &Selections| selections[segment].documents.is_empty();
+        segment % self.slice.1 != self.slice.0 || self.filtered.as_ref().is_some_and(is_empty)
     }
 
     /// The `k` best by `probe`.
@@ -102,7 +109,10 @@ impl Scope<'_> {
     ) -> Result<Vec<Found>> {
         let mut merged: Vec<(S, Found)> = Vec::new();
         for (segment, view) in self.collection.segments().iter().enumerate() {
-            let (best, steps) = rank(self, segment, floor)?;
+            let (best, steps) = match self.rules_out(segment) {
+                true => (TopK::new(0, floor), Vec::new()),
+                false => rank(self, segment, floor)?,
+            };
             if self.log.is_some() {
                 let admitted =
                     self.selection(segment).map_or(view.len(), |it| it.documents.len() as usize);
@@ -196,7 +206,8 @@ impl Scope<'_> {
     /// The first `k` by key.
     pub fn list(&self, k: usize) -> Vec<Found> {
         let mut found = Vec::new();
-        for (segment, view) in self.collection.segments().iter().enumerate() {
+        let segments = self.collection.segments().iter().enumerate();
+        for (segment, view) in segments.filter(|&(segment, _)| !self.rules_out(segment)) {
             let numbers = self.selection(segment).unwrap_or(view.live()).documents.iter().take(k);
             found.extend(numbers.map(|number| Found {
                 address: Address { segment, number },

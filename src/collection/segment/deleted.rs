@@ -76,7 +76,7 @@ impl Deleted {
         let added = (!documents.is_empty())
             .then(|| put_bytes(store, Tombstones::encode(&documents)))
             .transpose()?;
-        let mut parts = parts.without(FORMAT);
+        let mut parts = parts.without_tombstones();
         runs.iter()
             .map(|run| run.0)
             .chain(added)

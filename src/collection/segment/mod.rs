@@ -18,7 +18,7 @@ use roaring::RoaringBitmap;
 use self::deleted::Deleted;
 pub(super) use self::selection::Selection;
 pub(crate) use self::write::Draft;
-pub(super) use self::write::Writer;
+pub(super) use self::write::{Writer, for_each_token};
 use super::manifest::Parts;
 use super::stored;
 use crate::bm25::{Arena, Expression, Plan};

@@ -7,13 +7,13 @@ use pilesearch_formats::node_map::{self, NodeMap};
 use pilesearch_formats::{Hash, Value, positions, sb25, sh25};
 use rayon::prelude::*;
 
-use crate::bm25::Recipe;
+use crate::bm25::{Recipe, Tally};
 use crate::collection::document;
 use crate::collection::manifest::Parts;
 use crate::collection::stored::{self, Record};
 use crate::progress::Watcher;
 use crate::store::put_bytes;
-use crate::{BM25Index, Blob, BlobSink, HNSWSettings, Hashed, Result, Schema, vector};
+use crate::{BM25Index, Blob, BlobSink, Document, HNSWSettings, Hashed, Result, Schema, vector};
 
 /// Keeps a phrase from running from one value of a field into the next.
 const VALUE_GAP: u32 = 16;
@@ -29,8 +29,8 @@ pub(crate) struct Draft {
 pub(in crate::collection) struct Writer<'a> {
     pub schema: &'a Schema,
     pub watcher: &'a Watcher,
-    /// The text indexes of the segments that this one joins. Their lengths count in its averages.
-    pub beside: &'a [&'a BM25Index],
+    /// From a text field's number and its lengths here, those in the whole collection.
+    pub lengths: &'a (dyn Fn(usize, Tally) -> Tally + Sync),
     /// A segment with fewer documents gets no graphs, and is scanned.
     pub least_linked: usize,
 }
@@ -64,31 +64,23 @@ impl Writer<'_> {
         Ok(parts)
     }
 
+    /// Stores only the text index of `drafts`, which are in the order of their keys.
+    pub fn rewrite_text(&self, drafts: Vec<Draft>, store: &mut dyn BlobSink) -> Result<Hash> {
+        let (keys, records): (Vec<_>, Vec<_>) =
+            drafts.into_iter().map(|it| (it.key, it.record)).unzip();
+        put_bytes(store, self.index_text(&keys, &records)?.0.bytes().clone())
+    }
+
     fn index_text(&self, keys: &[Value], records: &[Record]) -> Result<(BM25Index, Option<Bytes>)> {
-        let Self { schema, watcher, beside, .. } = *self;
-        let (names, fields): (Vec<_>, Vec<_>) = schema.text_fields().unzip();
-        let analyser = schema.analysis.get()?;
-        let recipe = Recipe {
-            settings: schema.bm25,
-            fields: &fields,
-            has_positions: schema.has_positions(),
-            beside,
-            watcher,
-        };
+        let Self { schema, watcher, lengths, .. } = *self;
+        let fields: Vec<_> = schema.text_fields().map(|(_, field)| field).collect();
+        let has_positions = schema.has_positions();
+        let recipe =
+            Recipe { settings: schema.bm25, fields: &fields, has_positions, lengths, watcher };
         recipe.build(keys, |number, inverter| {
-            let document = records[number].document()?;
-            for (field, name) in names.iter().enumerate() {
-                let mut next = 0;
-                for value in document.values(name) {
-                    let first: u32 = next;
-                    analyser.analyse(&document::text(name, value)?, &mut |token| {
-                        let position = first.saturating_add(token.position);
-                        inverter.push_text(field, position, token.term);
-                        next = position.saturating_add(VALUE_GAP);
-                    });
-                }
-            }
-            Ok(())
+            for_each_token(schema, &records[number].document()?, |field, position, term| {
+                inverter.push_text(field, position, term);
+            })
         })
     }
 
@@ -147,4 +139,25 @@ impl Writer<'_> {
         let map = NodeMap::encode(&hashes.par_iter().map(node).collect::<Vec<_>>());
         Ok((put_bytes(store, graph.sections().bytes().clone())?, put_bytes(store, map)?))
     }
+}
+
+/// Calls `visit` with the field's number, the position and the term of each token of `document`.
+pub(in crate::collection) fn for_each_token(
+    schema: &Schema,
+    document: &Document,
+    mut visit: impl FnMut(usize, u32, &str),
+) -> Result<()> {
+    let analyser = schema.analysis.get()?;
+    for (field, (name, _)) in schema.text_fields().enumerate() {
+        let mut next = 0;
+        for value in document.values(name) {
+            let first: u32 = next;
+            analyser.analyse(&document::text(name, value)?, &mut |token| {
+                let position = first.saturating_add(token.position);
+                visit(field, position, token.term);
+                next = position.saturating_add(VALUE_GAP);
+            });
+        }
+    }
+    Ok(())
 }

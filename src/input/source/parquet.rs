@@ -11,7 +11,7 @@ use parquet::record::reader::RowIter;
 use serde_json::{Map, Value as Json};
 
 use super::stream::Stream;
-use super::{Parsed, fold};
+use super::{Parsed, fold, shortest};
 use crate::collection::{Moment, parse_number};
 use crate::input::{InputError, Place};
 use crate::{AnyEmbedding, f16};
@@ -87,7 +87,7 @@ impl Rows {
         };
         let moment = |nanoseconds: i128| {
             let is_utc =
-                matches!(meaning, Some(LogicalType::Timestamp(it)) if it.is_adjusted_to_u_t_c);
+                !matches!(meaning, Some(LogicalType::Timestamp(it)) if !it.is_adjusted_to_u_t_c);
             let at =
                 i64::try_from(nanoseconds.div_euclid(1_000_000_000)).ok().and_then(|seconds| {
                     DateTime::from_timestamp(seconds, nanoseconds.rem_euclid(1_000_000_000) as u32)
@@ -115,8 +115,7 @@ impl Rows {
             Field::UInt(value) => value.into(),
             Field::ULong(value) => value.into(),
             Field::Float16(value) => return float(value.into()),
-            // By way of its digits, since 0.1 as an `f32` would otherwise gain more.
-            Field::Float(value) => return float(value.to_string().parse().unwrap_or(f64::NAN)),
+            Field::Float(value) => return float(shortest(value)),
             Field::Double(value) => return float(value),
             Field::Decimal(_) => decimal(guarded(|| Ok(field.to_string()))?),
             Field::Str(ref text) => text.as_str().into(),

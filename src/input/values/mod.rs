@@ -14,7 +14,7 @@ use serde_json::{Map, Value as Json};
 use self::convert::{Conversion, Doubt};
 use self::survey::{Meaning, Survey};
 pub(super) use self::wanted::{Sample, Wanted};
-use super::source::{Parsed, Row, Rows, Source};
+use super::source::{Cursor, Parsed, Row, Source, Style};
 use super::{Dialect, InputError, Place};
 use crate::collection::{check_field_count, for_each_leaf, for_each_value};
 use crate::progress::Watcher;
@@ -51,7 +51,7 @@ pub(super) struct Reader<'a> {
     watcher: &'a Watcher,
     conversions: Vec<Conversion>,
     is_surveyed: bool,
-    rows: Rows<'a>,
+    rows: Cursor,
     /// How many rows have been given out.
     done: usize,
 }
@@ -79,7 +79,7 @@ impl<'a> Reader<'a> {
         let (conversions, is_surveyed, done) = Default::default();
         let mut reader =
             Self { source, wanted, dialect, watcher, conversions, is_surveyed, rows, done };
-        let is_needed = source.is_table() || (wanted.is_inferred && !source.is_prose());
+        let is_needed = source.is_table() || (wanted.is_inferred && source.style != Style::Prose);
         reader.plan(is_needed.then(|| reader.survey()).transpose()?);
         Ok(reader)
     }
@@ -168,7 +168,7 @@ impl<'a> Reader<'a> {
                 Meaning::List => [[true; 3]; 2],
             }),
             is_indexed,
-            is_continental: self.source.is_continental(),
+            is_continental: self.source.style == Style::ContinentalTable,
         };
         self.conversions = found.chain(declared).map(conversion).collect();
         self.is_surveyed = survey.is_some();
@@ -176,7 +176,7 @@ impl<'a> Reader<'a> {
 }
 
 /// The next rows, up to the first error, and their size.
-fn batch(rows: &mut Rows<'_>) -> (Vec<Result<Row, InputError>>, usize) {
+fn batch(rows: &mut Cursor) -> (Vec<Result<Row, InputError>>, usize) {
     let (mut batch, mut size) = (Vec::new(), 0);
     while size < BATCH
         && let Some(row) = rows.next()

@@ -9,7 +9,7 @@ use serde_json::{Map, Value as Json};
 use super::survey::Meaning;
 use super::{batch, spelling};
 use crate::collection::{for_each_leaf, for_each_value, values};
-use crate::input::source::{Parsed, Row, Source, fold};
+use crate::input::source::{Parsed, Row, Source, Style, fold};
 use crate::progress::Watcher;
 use crate::{AnyEmbedding, Error, FieldKind, Result, Schema};
 
@@ -132,7 +132,7 @@ impl Wanted {
                 None => Ok(None),
             };
         };
-        if let Some(path) = source.is_prose().then(|| fields.remove("_id")).flatten() {
+        if let Some(path) = (source.style == Style::Prose).then(|| fields.remove("_id")).flatten() {
             fields.insert(field.clone(), path);
         }
         let mut found = Vec::new();

@@ -42,6 +42,18 @@ impl Vectors {
         } else {
             npy::parse(bytes).map_err(|cause| (Place::File, cause))
         };
+        Self::new(path, rows)
+    }
+
+    /// Reads the bytes of a .npy file that is in memory.
+    pub fn from_npy(bytes: impl Into<Bytes>) -> Result<Self, InputError> {
+        Self::new(
+            Path::new("the vectors"),
+            npy::parse(bytes.into()).map_err(|cause| (Place::File, cause)),
+        )
+    }
+
+    fn new(path: &Path, rows: Result<Rows, (Place, String)>) -> Result<Self, InputError> {
         let rows = rows.map_err(|(place, cause)| place.error(path, cause))?;
         Error::check_limit("the dimension", rows.dimension, MAX_DIMENSION)
             .map_err(|cause| Place::File.error(path, cause))?;

@@ -110,6 +110,21 @@ impl Snapshot {
         })
     }
 
+    /// Each commit that pointed `name` at something new, newest first. An error is the last item.
+    pub fn log(&self, name: &str) -> impl Iterator<Item = Result<Self>> {
+        let target = move |commit: &Self| commit.0.commit.names.get(name).copied();
+        let mut history = self.history().peekable();
+        std::iter::from_fn(move || {
+            loop {
+                let commit = history.next()?;
+                let before = history.peek().and_then(|before| target(before.as_ref().ok()?));
+                if !commit.as_ref().is_ok_and(|it| target(it).is_none() || target(it) == before) {
+                    return Some(commit);
+                }
+            }
+        })
+    }
+
     /// When this commit was made.
     pub fn time(&self) -> SystemTime {
         // No later than the year 9999, whatever the bytes say.

@@ -156,6 +156,10 @@ impl BlobSink for Pile {
         }
         Ok(())
     }
+
+    fn checkpoint(&mut self) -> Result<()> {
+        if self.pending.len() >= 1_000_000 { self.commit([]) } else { Ok(()) }
+    }
 }
 
 impl fmt::Debug for Pile {

@@ -1,0 +1,133 @@
+//! Builds one shard, and joins shards into a collection.
+
+use std::sync::Arc;
+
+use pilesearch_formats::documents::DIRECTORY_FORMAT;
+use pilesearch_formats::sb25;
+use rayon::prelude::*;
+
+use super::{Census, parcel};
+use crate::bm25::Tally;
+use crate::collection::manifest::Parts;
+use crate::collection::segment::{Draft, Segment, Writer};
+use crate::collection::stored;
+use crate::progress::Watcher;
+use crate::store::put_bytes;
+use crate::{
+    Blob, BlobSink, BlobSource, Collection, Error, Handle, Hash, Hashed, Manifest, Progress,
+    Result, Schema,
+};
+
+/// Builds one shard, on the current rayon pool.
+pub struct ShardBuilder {
+    pub(super) schema: Schema,
+    pub(super) lengths: Vec<Tally>,
+    pub(super) drafts: Vec<Draft>,
+    pub(super) earlier: Option<Collection>,
+    pub(super) watcher: Watcher,
+}
+
+impl ShardBuilder {
+    /// `census` is that of the whole corpus under `schema`.
+    pub fn new(schema: Schema, census: &Census) -> Result<Self> {
+        schema.check()?;
+        let mut lengths = census.lengths.clone();
+        lengths.resize(schema.text_fields().len(), Tally::default());
+        Ok(Self { schema, lengths, drafts: Vec::new(), earlier: None, watcher: Watcher::default() })
+    }
+
+    /// As [`CollectionBuilder::reusing`](crate::CollectionBuilder::reusing): what can be taken from
+    /// `earlier` is neither built nor put in the store.
+    pub fn reusing(self, earlier: Collection) -> Self {
+        Self { earlier: Some(earlier), ..self }
+    }
+
+    /// Reports the build to `progress`.
+    pub fn progress(self, progress: Arc<dyn Progress>) -> Self {
+        Self { watcher: Watcher(Some(progress)), ..self }
+    }
+
+    /// Adds the document of a [`Parcel`](super::Parcel).
+    pub fn insert(&mut self, parcel: &[u8]) -> Result<()> {
+        parcel::decode(parcel, self.schema.spaces().len()).map(|draft| self.drafts.push(draft))
+    }
+
+    /// Puts the shard's new blobs in `store`, and returns its manifest for [`join`].
+    pub fn build(mut self, store: &mut dyn BlobSink) -> Result<Manifest> {
+        let drafts = &mut self.drafts;
+        drafts.par_sort_unstable_by_key(|draft| draft.key);
+        if let Some(first) = drafts.windows(2).position(|pair| pair[0].key == pair[1].key) {
+            let id = drafts[first].record.document()?.id;
+            return Err(Error::RepeatedId { id, first, second: first + 1 });
+        }
+        let drafts = std::mem::take(drafts);
+        let writer = Writer {
+            schema: &self.schema,
+            watcher: &self.watcher,
+            lengths: &|field, _| self.lengths[field],
+            least_linked: 0,
+        };
+        let parts = match self.twin(&drafts)? {
+            Some(twin) if self.has_same_averages(twin) => twin.parts.clone(),
+            Some(twin) => twin.parts.with(sb25::FORMAT, writer.rewrite_text(drafts, store)?),
+            None => writer.write(drafts, store)?,
+        };
+        Manifest::new(&self.schema, vec![parts.without_tombstones().into_shard()])
+    }
+
+    /// The earlier shard that has these very documents, if all of its blobs are sound.
+    fn twin(&self, drafts: &[Draft]) -> Result<Option<&Segment>> {
+        let Some(earlier) = self.earlier.as_ref().filter(|it| *it.schema() == self.schema) else {
+            return Ok(None);
+        };
+        let is_candidate = |it: &&Segment| it.parts.is_shard() && it.text.len() == drafts.len();
+        if !earlier.segments().iter().any(|it| is_candidate(&it)) {
+            return Ok(None);
+        }
+        // A record also tells its embeddings, so the list of pages stands for all of the content.
+        let (keys, records): (Vec<_>, Vec<_>) =
+            drafts.iter().map(|it| (it.key, &it.record)).unzip();
+        let directory = stored::write(&keys, &records, &self.watcher, &mut Discard)?;
+        let is_twin = |it: &&Segment| it.parts.all(DIRECTORY_FORMAT).eq([directory]);
+        let twin = earlier.segments().iter().filter(is_candidate).find(is_twin);
+        Ok(twin.filter(|twin| is_sound(&twin.parts, &*earlier.store)))
+    }
+
+    fn has_same_averages(&self, segment: &Segment) -> bool {
+        let averages = segment.text.view().fields().iter().map(|it| it.average_length.get());
+        averages.eq(self.lengths.iter().map(Tally::average))
+    }
+}
+
+fn is_sound(parts: &Parts, store: &dyn BlobSource) -> bool {
+    let mut check = |blob: Result<(Hash, _)>| match blob?.0 {
+        hash if Hash::of(&store.get_bytes(hash)?) == hash => Ok(()),
+        hash => Err(Error::DamagedBlob { hash }),
+    };
+    parts.for_each_blob(store, &mut check).is_ok()
+}
+
+struct Discard;
+
+impl BlobSink for Discard {
+    fn put_hashed(&mut self, _: &Hashed) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Makes one collection of the `shards` that are not empty, in their order. `store` must have been
+/// given all their blobs.
+pub fn join(
+    schema: &Schema,
+    shards: &[Manifest],
+    store: &mut dyn BlobSink,
+) -> Result<Handle<Manifest>> {
+    if shards.is_empty() {
+        let empty = ShardBuilder::new(schema.clone(), &Census::default())?.build(store)?;
+        return join(schema, &[empty], store);
+    }
+    let agree = shards.iter().all(|shard| shard.schema() == schema);
+    Error::check_setting(agree, "the schema of each shard", "that of the collection", "another")?;
+    let manifest = Manifest::new(schema, shards.iter().flat_map(Manifest::segments).collect())?;
+    put_bytes(store, manifest.bytes().clone()).map(Handle::from_hash)
+}

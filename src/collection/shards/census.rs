@@ -1,0 +1,47 @@
+//! What all shards must know of the whole corpus.
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::bm25::Tally;
+use crate::collection::infer::Survey;
+use crate::collection::segment::{Draft, for_each_token};
+use crate::{Result, Schema};
+
+/// Counts over some documents: the lengths of their text fields, or if the schema names no field,
+/// what each holds. The order in which censuses are merged does not matter.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Census {
+    survey: Survey,
+    pub(super) lengths: Vec<Tally>,
+}
+
+impl Census {
+    pub(in crate::collection) fn of(schema: &Schema, drafts: &[Draft]) -> Result<Self> {
+        let add = |mut census: Self, draft: &Draft| {
+            let document = draft.record.document()?;
+            if schema.is_without_fields() {
+                return Ok(Self { survey: census.survey.add(&document)?, ..census });
+            }
+            let mut lengths = vec![0; schema.text_fields().len()];
+            for_each_token(schema, &document, |field, _, _| lengths[field] += 1)?;
+            census.lengths.resize(lengths.len(), Tally::default());
+            Tally::count(&mut census.lengths, &lengths);
+            Ok(census)
+        };
+        let parts = drafts.par_iter().try_fold(Self::default, add);
+        parts.try_reduce(Self::default, |a, b| Ok(a.merge(b)))
+    }
+
+    /// The census of the documents of both.
+    pub fn merge(mut self, other: Self) -> Self {
+        self.lengths.resize(self.lengths.len().max(other.lengths.len()), Tally::default());
+        self.lengths.iter_mut().zip(other.lengths).for_each(|(sum, more)| *sum = *sum + more);
+        Self { survey: self.survey.merge(other.survey), ..self }
+    }
+
+    /// `schema`, which names no field, with those that the documents call for.
+    pub fn complete(self, schema: Schema) -> Result<Schema> {
+        self.survey.complete(schema)
+    }
+}

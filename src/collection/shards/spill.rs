@@ -1,0 +1,117 @@
+//! Documents in buckets, in a temporary file, so that only one bucket need be in memory.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+
+use foldhash::HashSet;
+use rayon::prelude::*;
+
+use super::parcel::{self, push_piece, take_piece};
+use super::sharding::place_of;
+use crate::collection::segment::Draft;
+use crate::{Error, Result, Value};
+
+/// The bytes that all buckets together hold back before they write.
+const BUFFERED: usize = 16 << 20;
+
+pub(in crate::collection) struct Spill {
+    /// Made when it is first needed.
+    file: Option<File>,
+    buckets: Vec<Bucket>,
+    spaces: usize,
+    /// How many documents were pushed. Each is numbered by that.
+    pushed: usize,
+    removed: HashSet<usize>,
+}
+
+#[derive(Clone, Default)]
+struct Bucket {
+    written: Vec<Range<u64>>,
+    buffer: Vec<u8>,
+}
+
+fn failed(cause: io::Error) -> Error {
+    Error::Io { action: "keep documents in", path: std::env::temp_dir(), cause }
+}
+
+impl Spill {
+    pub fn new(buckets: usize, spaces: usize) -> Self {
+        let buckets = vec![Bucket::default(); buckets];
+        Self { file: None, buckets, spaces, pushed: 0, removed: HashSet::default() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.pushed - self.removed.len()
+    }
+
+    /// Adds a document to the bucket for the hash of its key, where any with the same key are.
+    pub fn push(&mut self, draft: &Draft) -> Result<()> {
+        self.push_to(place_of(&draft.key, self.buckets.len()), draft)
+    }
+
+    pub fn push_to(&mut self, bucket: usize, draft: &Draft) -> Result<()> {
+        let room = (BUFFERED / self.buckets.len()).max(4_096);
+        let Bucket { written, buffer } = &mut self.buckets[bucket];
+        if buffer.len() >= room {
+            let mut write = || {
+                let file = match &mut self.file {
+                    Some(file) => file,
+                    none => none.insert(tempfile::tempfile()?),
+                };
+                let start = file.seek(SeekFrom::End(0))?;
+                file.write_all(buffer).map(|()| start..start + buffer.len() as u64)
+            };
+            written.push(write().map_err(failed)?);
+            buffer.clear();
+        }
+        push_piece(buffer, &self.pushed.to_le_bytes());
+        push_piece(buffer, &parcel::encode(draft));
+        self.pushed += 1;
+        Ok(())
+    }
+
+    /// Takes out the documents with `key`, and tells whether there were any. Reads their bucket.
+    pub fn remove(&mut self, key: &Value) -> Result<bool> {
+        let (before, found) = (self.len(), self.read(place_of(key, self.buckets.len()))?);
+        self.removed.extend(found.into_iter().filter(|it| it.1.key == *key).map(|it| it.0));
+        Ok(self.len() < before)
+    }
+
+    /// The documents of each bucket in turn, by key. Fails if two have the same.
+    pub fn buckets(&self) -> impl Iterator<Item = Result<Vec<Draft>>> {
+        (0..self.buckets.len()).map(|bucket| {
+            let mut found = self.read(bucket)?;
+            found.par_sort_unstable_by_key(|(number, draft)| (draft.key, *number));
+            if let Some([(first, draft), (second, _)]) =
+                found.windows(2).find(|pair| pair[0].1.key == pair[1].1.key)
+            {
+                let id = draft.record.document()?.id;
+                return Err(Error::RepeatedId { id, first: *first, second: *second });
+            }
+            Ok(found.into_iter().map(|(_, draft)| draft).collect())
+        })
+    }
+
+    fn read(&self, bucket: usize) -> Result<Vec<(usize, Draft)>> {
+        let (Bucket { written, buffer }, mut found) = (&self.buckets[bucket], Vec::new());
+        for (mut file, range) in self.file.iter().cycle().zip(written) {
+            let mut bytes = vec![0; (range.end - range.start) as usize];
+            let read =
+                file.seek(SeekFrom::Start(range.start)).and_then(|_| file.read_exact(&mut bytes));
+            found.extend(self.decode(&read.map(|()| bytes).map_err(failed)?)?);
+        }
+        found.extend(self.decode(buffer)?);
+        Ok(found)
+    }
+
+    fn decode(&self, mut bytes: &[u8]) -> Result<Vec<(usize, Draft)>> {
+        let next = || {
+            let number = usize::from_le_bytes(take_piece(&mut bytes)?.try_into().ok()?);
+            Some((number, take_piece(&mut bytes)?))
+        };
+        let kept = std::iter::from_fn(next).filter(|(number, _)| !self.removed.contains(number));
+        let decode = |(number, bytes)| Ok((number, parcel::decode(bytes, self.spaces)?));
+        kept.collect::<Vec<_>>().into_par_iter().map(decode).collect()
+    }
+}

@@ -1,0 +1,220 @@
+//! A schema as the command, Python and JavaScript spell it.
+
+use std::str::FromStr;
+
+use serde::Deserialize;
+
+use crate::names::names;
+use crate::shards::Sharding;
+use crate::{
+    BM25Field, BM25Settings, CodeKind, Error, FieldKind, GraphEncoding, HNSWSettings, Language,
+    Metric, Result, Schema,
+};
+
+/// What to index and how, in the terms of the command's flags. Unlike a [`Schema`], it need not know
+/// the vector spaces, which [`Corpus::read_as`](super::Corpus::read_as) finds in the input.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[cfg_attr(feature = "cli", derive(clap::Args), command(about = None, long_about = None))]
+#[non_exhaustive]
+pub struct Options {
+    /// The field with the ids (default: _id, then id, else the row number)
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FIELD"))]
+    pub id: Option<String>,
+
+    /// A field to search by its words. With no field of any kind named, they are inferred
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FIELD[^WEIGHT]"))]
+    pub text: Vec<String>,
+
+    /// A field to filter and count by its whole values
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FIELD"))]
+    pub tag: Vec<String>,
+
+    /// A field of numbers to filter by
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FIELD"))]
+    pub number: Vec<String>,
+
+    /// A field of dates to filter by
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FIELD"))]
+    pub date: Vec<String>,
+
+    /// A field of true or false to filter by
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FIELD"))]
+    pub bool: Vec<String>,
+
+    /// Stem words and drop stop words, for a language such as en, de or ru
+    #[cfg_attr(feature = "cli", arg(long, value_name = "CODE"))]
+    pub language: Option<String>,
+
+    /// Leave out the positions of words: a smaller pile, but no phrases
+    #[cfg_attr(feature = "cli", arg(long))]
+    pub no_positions: bool,
+
+    /// How slowly a word's score saturates as it repeats (default: 1.5)
+    #[cfg_attr(feature = "cli", arg(long, value_name = "X"))]
+    pub k1: Option<f32>,
+
+    /// How much a longer field lowers the score, from 0 to 1 (default: 0.75)
+    #[cfg_attr(feature = "cli", arg(long, value_name = "X"))]
+    pub b: Option<f32>,
+
+    /// How vectors are compared: cosine (default), l2 or dot
+    #[cfg_attr(feature = "cli", arg(long, value_name = "[SPACE=]METRIC"))]
+    pub metric: Vec<PerSpace<Metric>>,
+
+    /// Settings for the graph, which the next four override: compact, default or high-recall
+    #[cfg_attr(feature = "cli", arg(long))]
+    pub preset: Option<Preset>,
+
+    /// What a walk reads in place of the vectors: i8 (default), rabitq1, rabitq2, rabitq4 or fast
+    #[cfg_attr(feature = "cli", arg(long, value_name = "[SPACE=]KIND"))]
+    pub codes: Vec<PerSpace<CodeKind>>,
+
+    /// How the graph's base layer is stored: csr (default), or the smaller and slower ring
+    #[cfg_attr(feature = "cli", arg(long, value_name = "ENCODING"))]
+    pub graph_encoding: Option<GraphEncoding>,
+
+    /// Neighbours of a node in the upper layers; the base layer has twice as many (default: 16)
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
+    pub m: Option<usize>,
+
+    /// Width of the beam that finds each node's neighbours (default: 200)
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
+    pub ef_construction: Option<usize>,
+
+    /// The model that made the vectors, for the record
+    #[cfg_attr(feature = "cli", arg(long, value_name = "[SPACE=]NAME"))]
+    pub model: Vec<PerSpace<String>>,
+
+    /// Build this many shards, by the hash of the id, with one in memory at a time
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
+    pub shards: Option<usize>,
+
+    /// Build shards by ranges of this field instead
+    #[cfg_attr(feature = "cli", arg(long, value_name = "FIELD"))]
+    pub shard_by: Option<String>,
+
+    /// The least value of each range but the first
+    #[cfg_attr(feature = "cli", arg(long, value_name = "VALUE,...", value_delimiter = ','))]
+    pub shard_bounds: Vec<String>,
+}
+
+/// One of the constructors of [`HNSWSettings`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Preset {
+    /// [`HNSWSettings::compact`]
+    Compact,
+    /// [`HNSWSettings::new`]
+    Default,
+    /// [`HNSWSettings::high_recall`]
+    HighRecall,
+}
+
+names!(Preset, "the preset": Compact = "compact", Default = "default", HighRecall = "high-recall");
+
+/// A setting for one vector space or for all. It is written `SPACE=VALUE` or `VALUE`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PerSpace<T> {
+    /// The space, or `None` for all.
+    pub space: Option<String>,
+    /// The setting.
+    pub value: T,
+}
+
+impl<T: FromStr> FromStr for PerSpace<T> {
+    type Err = T::Err;
+
+    fn from_str(text: &str) -> Result<Self, T::Err> {
+        let (space, value) =
+            text.split_once('=').map_or((None, text), |(space, value)| (Some(space.into()), value));
+        Ok(Self { space, value: value.parse()? })
+    }
+}
+
+impl<'de, T: FromStr<Err: std::fmt::Display>> Deserialize<'de> for PerSpace<T> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    }
+}
+
+/// The last of `settings` for `space`, or else the last for all.
+fn pick<'a, T>(settings: &'a [PerSpace<T>], space: &str) -> Option<&'a T> {
+    let last = |space| settings.iter().rfind(|setting| setting.space.as_deref() == space);
+    last(Some(space)).or(last(None)).map(|setting| &setting.value)
+}
+
+fn refusal<T>(name: &'static str, reason: impl Into<String>) -> Result<T> {
+    Err(Error::BadSetting { name, reason: reason.into() })
+}
+
+impl Options {
+    /// The schema without its spaces.
+    pub(super) fn schema(&self) -> Result<Schema> {
+        let usual = BM25Settings::default();
+        let bm25 = usual.k1(self.k1.unwrap_or(usual.k1)).b(self.b.unwrap_or(usual.b));
+        let mut schema = Schema::new().bm25(bm25).positions(!self.no_positions);
+        schema = self.id.iter().fold(schema, Schema::ids_from);
+        schema = self.sharding()?.into_iter().fold(schema, Schema::shards);
+        if let Some(code) = &self.language {
+            schema = schema.analyser(Language::new(code)?);
+        }
+        for text in &self.text {
+            let (name, weight) = text.rsplit_once('^').unwrap_or((text, "1"));
+            let Ok(weight) = weight.parse() else {
+                return refusal("the weight", format!("{weight:?} is not a number"));
+            };
+            schema = schema.text_with(name, BM25Field::default().weight(weight));
+        }
+        let kinds = FieldKind::ALL.iter().zip([&self.tag, &self.number, &self.date, &self.bool]);
+        for (&kind, name) in kinds.flat_map(|(kind, names)| names.iter().map(move |it| (kind, it)))
+        {
+            if let Some((_, other)) = schema.fields().find(|it| it.0 == name && it.1 != kind) {
+                return refusal(
+                    "the field",
+                    format!("{name:?} cannot be both a {other} and a {kind}"),
+                );
+            }
+            schema = schema.field(name, kind);
+        }
+        Ok(schema)
+    }
+
+    fn sharding(&self) -> Result<Option<Sharding>> {
+        let bounds = self.shard_bounds.clone();
+        let agrees = self.shards.is_none_or(|count| count == bounds.len() + 1);
+        match self.shard_by.clone() {
+            None if bounds.is_empty() => Ok(self.shards.map(Sharding::Hash)),
+            Some(field) if agrees && !bounds.is_empty() => {
+                Ok(Some(Sharding::Range { field, bounds }))
+            }
+            _ => refusal("shards by range", "need a field, and a bound between each two shards"),
+        }
+    }
+
+    pub(super) fn add_space(&self, schema: Schema, space: &str, dimension: usize) -> Schema {
+        let preset = match self.preset.unwrap_or(Preset::Default) {
+            Preset::Compact => HNSWSettings::compact(dimension),
+            Preset::Default => HNSWSettings::new(dimension),
+            Preset::HighRecall => HNSWSettings::high_recall(dimension),
+        };
+        let m = self.m.unwrap_or(preset.m);
+        let settings = preset
+            .metric(pick(&self.metric, space).copied().unwrap_or_default())
+            .codes(pick(&self.codes, space).copied().unwrap_or(preset.codes))
+            .encoding(self.graph_encoding.unwrap_or_default())
+            .m(m)
+            .ef_construction(self.ef_construction.unwrap_or(preset.ef_construction.max(m)));
+        let model = pick(&self.model, space).into_iter();
+        model.fold(schema.space(space, settings), |schema, model| schema.model(space, model))
+    }
+
+    /// Fails if a setting is for a space that has no vectors.
+    pub(super) fn check_spaces(&self, schema: &Schema) -> Result<()> {
+        let Self { metric, codes, model, .. } = self;
+        let named = metric.iter().map(|it| &it.space).chain(codes.iter().map(|it| &it.space));
+        let mut named = named.chain(model.iter().map(|it| &it.space)).flatten();
+        named.try_for_each(|space| schema.space_name(Some(space)).map(drop))
+    }
+}
