@@ -1,0 +1,184 @@
+"""A collection in a pile."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _documents, _native, _options
+from ._documents import Documents, Vectors, by_space
+from ._native import Hit
+from ._options import Dialect, PerSpace, SearchOptions
+
+_PLAIN = _options.settings({})
+
+
+class Results(NamedTuple):
+    """The hits of a batch: a row for each query, best first."""
+
+    ids: NDArray[np.object_]
+    """Strings, and `None` where a query has fewer than `k` hits."""
+
+    scores: NDArray[np.float32]
+    """Higher is better; `-inf` where there is no hit."""
+
+
+class Collection:
+    """Documents that can be searched by text, by vector or by both.
+
+    `pilesearch.index` and `pilesearch.open` give one. It moves on with its own edits, and sees
+    those of others only then. It can be shared between threads, and pickled.
+    """
+
+    def __init__(self, pile: str, name: str | None, view: _native.View) -> None:
+        self._pile, self._name, self._view = pile, name, view
+
+    @property
+    def hash(self) -> str:
+        """Names all of the content. The same documents and options give the same."""
+        return self._view.hash()
+
+    @property
+    def schema(self) -> dict[str, Any]:
+        """What is indexed, with any inferred fields."""
+        schema: dict[str, Any] = json.loads(self._view.schema())
+        return schema
+
+    def search(
+        self,
+        query: Any = None,
+        k: int = 10,
+        *,
+        vector: Any = None,
+        **options: Unpack[SearchOptions],
+    ) -> list[Hit]:
+        """The best `k` documents for a text or a vector. A text and `vector=` together are fused.
+
+        `vector` can also map the names of spaces to vectors.
+        """
+        if query is not None and not isinstance(query, str):
+            query, vector = None, _only(query, vector)
+        vectors = [(space, _one_vector(it)) for space, it in by_space(vector)]
+        return self._view.search(
+            query, vectors, k, _options.settings(options) if options else _PLAIN
+        )
+
+    def search_batch(
+        self,
+        queries: Any = None,
+        k: int = 10,
+        *,
+        vectors: Any = None,
+        threads: int | None = None,
+        **options: Unpack[SearchOptions],
+    ) -> Results:
+        """Like `search`, for a sequence of texts, an array with a row for each query, or both.
+
+        It uses every core, unless `threads` says otherwise.
+        """
+        if isinstance(queries, str):
+            raise TypeError("give a list of texts, or use `search` for one")
+        if queries is not None and not isinstance(next(iter(queries), ""), str):
+            queries, vectors = None, _only(queries, vectors)
+        texts = None if queries is None else list(queries)
+        arrays = [(space, _many_vectors(it)) for space, it in by_space(vectors)]
+        counts = {len(it) for _, it in arrays} | (set() if texts is None else {len(texts)})
+        if len(counts) != 1:
+            raise ValueError(f"give texts or vectors, and as many of each; got {sorted(counts)}")
+        count = counts.pop()
+        # Allocating first turns an absurd `k` into an exception.
+        ids = np.empty((count, k), dtype=object)
+        settings = _options.settings(options)
+        found, scores = self._view.search_batch((count, texts, arrays), k, settings, threads)
+        ids.reshape(-1)[:] = found
+        return Results(ids, np.frombuffer(scores, dtype=np.float32).reshape(count, k))
+
+    def count(self, query: str | None = None, **options: Unpack[SearchOptions]) -> int:
+        """How many documents match."""
+        return self._view.count(query, _options.settings(options))
+
+    def facets(
+        self, field: str, query: str | None = None, **options: Unpack[SearchOptions]
+    ) -> dict[str, int]:
+        """How many matches have each value of a tag or bool field, the commonest first."""
+        return dict(self._view.facets(field, query, _options.settings(options)))
+
+    def get(self, id: str | int) -> dict[str, Any] | None:
+        """The stored fields of a document, if it is there."""
+        return self._view.get(str(id))
+
+    def vector(self, id: str | int, space: str | None = None) -> NDArray[np.float32] | None:
+        """The vector of a document, if it has one."""
+        vector = self._view.vector(str(id), space)
+        return None if vector is None else np.array(vector, dtype=np.float32)
+
+    def add(
+        self,
+        documents: Documents = None,
+        vectors: Vectors = None,
+        *,
+        vector_field: PerSpace | None = None,
+        dialect: Dialect | None = None,
+        threads: int | None = None,
+    ) -> str:
+        """Inserts documents, or replaces those with the same ids. Commits, and returns the hash."""
+        source = _documents.read(documents, vectors, vector_field, dialect)
+        return self._edit(source, threads=threads)
+
+    def delete(self, ids: Any) -> str:
+        """Deletes the documents with one id or many, if any. Commits, and returns the hash."""
+        return self._edit(ids=_options.ids_of(ids))
+
+    def compact(self, *, threads: int | None = None) -> str:
+        """Builds the collection afresh from its documents. Commits, and returns the hash."""
+        return self._edit(compact=True, threads=threads)
+
+    def _edit(
+        self,
+        source: _native.Input | None = None,
+        ids: Sequence[str] = (),
+        compact: bool = False,
+        threads: int | None = None,
+    ) -> str:
+        if self._name is None:
+            raise ValueError("a collection that was opened at a hash cannot be edited")
+        view = self._view = _native.edit(self._pile, self._name, source, ids, compact, threads)
+        return view.hash()
+
+    def __len__(self) -> int:
+        return len(self._view)
+
+    def __contains__(self, id: str | int) -> bool:
+        return self.get(id) is not None
+
+    def __repr__(self) -> str:
+        return f"<pilesearch.Collection {self.hash[:12]} in {self._pile!r}: {len(self)} documents>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopen, (self._pile, self._name, self.hash)
+
+
+def _reopen(pile: str, name: str | None, hash: str) -> Collection:
+    return Collection(pile, name, _native.open(pile, "", hash, False))
+
+
+def _only(positional: Any, keyword: Any) -> Any:
+    if keyword is not None:
+        raise TypeError("with vectors given by keyword, the query must be text")
+    return positional
+
+
+def _one_vector(vector: Any) -> NDArray[np.float32]:
+    array = np.asarray(vector)
+    if array.dtype.kind not in "fiub" or array.ndim == 0 or array.size != array.shape[-1]:
+        raise ValueError("a query is one text or one vector; for many, use `search_batch`")
+    return array.astype(np.float32, copy=False)
+
+
+def _many_vectors(vectors: Any) -> NDArray[np.float32]:
+    array = np.asarray(vectors, dtype=np.float32)
+    if array.ndim != 2:
+        raise ValueError(f"expected a row for each query, but the shape is {array.shape}")
+    return array

@@ -1,0 +1,25 @@
+//! `pilesearch._native`. The Python package gives these their friendly signatures.
+
+mod errors;
+mod input;
+mod pile;
+mod search;
+mod shards;
+mod view;
+mod work;
+
+#[pyo3::pymodule(name = "_native")]
+mod native {
+    #[pymodule_export]
+    use crate::{
+        errors::{DamagedError, LockedError},
+        input::{Input, Rows},
+        pile::{edit, history, index, open, repair, squash, verify},
+        search::{Hit, Settings},
+        shards::{Shard, Writer, census, complete, merge_censuses, parcels, plan},
+        view::View,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,100 @@
+//! One state of a collection.
+
+use pilesearch::Collection;
+use pyo3::buffer::PyBuffer;
+use pyo3::prelude::*;
+use pyo3::types::{PyByteArray, PyList};
+use rayon::prelude::*;
+
+use crate::errors::to_json;
+use crate::search::{Hit, Probes, Settings};
+use crate::work;
+
+#[pyclass(frozen, module = "pilesearch._native")]
+pub struct View(pub Collection);
+
+type Arrays = Vec<(Option<String>, PyBuffer<f32>)>;
+
+fn copied(py: Python<'_>, arrays: Arrays) -> PyResult<Probes> {
+    arrays.into_iter().map(|(space, array)| Ok((space, array.to_vec(py)?))).collect()
+}
+
+#[pymethods]
+impl View {
+    fn hash(&self) -> String {
+        self.0.handle().to_string()
+    }
+
+    fn schema(&self) -> PyResult<String> {
+        to_json(self.0.schema())
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn get<'py>(&self, py: Python<'py>, id: &str) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let Some(document) = work::run_here(py, || self.0.get(id))? else { return Ok(None) };
+        py.import("json")?.call_method1("loads", (to_json(&document.fields)?,)).map(Some)
+    }
+
+    fn vector(&self, py: Python<'_>, id: &str, space: Option<&str>) -> PyResult<Option<Vec<f32>>> {
+        work::run_here(py, || Ok(self.0.vector(id, space)?.map(|vector| vector.to_f32())))
+    }
+
+    fn search(
+        view: &Bound<'_, Self>,
+        text: Option<&str>,
+        vectors: Arrays,
+        k: usize,
+        settings: &Settings,
+    ) -> PyResult<Vec<Hit>> {
+        let (collection, vectors) = (&view.get().0, copied(view.py(), vectors)?);
+        let search = || collection.search(&settings.search(collection, text, vectors)?.k(k));
+        let hit = |hit| Hit { hit, view: view.clone().unbind() };
+        Ok(work::run_here(view.py(), search)?.into_iter().map(hit).collect())
+    }
+
+    /// Gives `k` ids and `k` scores for each of `count` queries. Each array has a row for each.
+    fn search_batch<'py>(
+        &self,
+        py: Python<'py>,
+        queries: (usize, Option<Vec<String>>, Arrays),
+        k: usize,
+        settings: &Settings,
+        threads: Option<usize>,
+    ) -> PyResult<(Bound<'py, PyList>, Bound<'py, PyByteArray>)> {
+        let (count, texts, vectors) = (queries.0, queries.1, copied(py, queries.2)?);
+        let rows: Vec<Vec<pilesearch::Hit>> = work::run(py, threads, |job| {
+            let search = |row: usize| {
+                let probes = vectors.iter().map(|(space, all)| {
+                    let dimension = all.len() / count;
+                    (space.clone(), all[row * dimension..][..dimension].to_vec())
+                });
+                let text = texts.as_ref().map(|texts| texts[row].as_str());
+                job.check()?;
+                self.0.search(&settings.search(&self.0, text, probes.collect())?.k(k))
+            };
+            (0..count).into_par_iter().map(search).collect()
+        })?;
+        let places = || rows.iter().flat_map(|hits| (0..k).map(|place| hits.get(place)));
+        let ids: Vec<Option<&str>> = places().map(|hit| Some(hit?.id.as_str())).collect();
+        let scores: Vec<f32> =
+            places().map(|hit| hit.map_or(f32::NEG_INFINITY, |it| it.score)).collect();
+        Ok((PyList::new(py, ids)?, PyByteArray::new(py, bytemuck::cast_slice(&scores))))
+    }
+
+    fn count(&self, py: Python<'_>, text: Option<&str>, settings: &Settings) -> PyResult<usize> {
+        work::run_here(py, || self.0.count(&settings.search(&self.0, text, Vec::new())?))
+    }
+
+    fn facets(
+        &self,
+        py: Python<'_>,
+        field: &str,
+        text: Option<&str>,
+        settings: &Settings,
+    ) -> PyResult<Vec<(String, usize)>> {
+        work::run_here(py, || self.0.facets(&settings.search(&self.0, text, Vec::new())?, field))
+    }
+}
