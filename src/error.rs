@@ -49,6 +49,10 @@ pub enum Error {
     #[error("blob {hash} is damaged: its bytes have another hash")]
     DamagedBlob { hash: Hash },
 
+    /// A [`PartialPile`](crate::PartialPile) needs more bytes.
+    #[error("more of the pile must be fetched first")]
+    Pending,
+
     /// A store that is not part of this crate failed.
     #[error("the store failed: {cause}")]
     Store { cause: Box<dyn std::error::Error + Send + Sync> },

@@ -42,7 +42,8 @@ pub use crate::error::{Error, Result};
 pub use crate::progress::Progress;
 pub use crate::step::{Method, Step};
 pub use crate::store::{
-    Blob, BlobSink, BlobSource, Damage, Handle, Hashed, MemoryStore, Move, Pile, Snapshot,
+    Blob, BlobSink, BlobSource, Damage, Handle, Hashed, MemoryStore, Move, PartialPile, Pile,
+    Snapshot,
 };
 pub use crate::text::{
     Analyser, Bigrams, Identifiers, Language, NGrams, TextQuery, Token, Words, hash_tokens,

@@ -16,6 +16,9 @@ pub(crate) enum Instructions {
     Avx2,
     #[cfg(target_arch = "aarch64")]
     Neon,
+    /// WebAssembly cannot choose at run time, so this is there if it was compiled in.
+    #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+    Simd128,
 }
 
 impl Level {
@@ -30,7 +33,13 @@ impl Level {
         };
         #[cfg(target_arch = "aarch64")]
         let faster = [(std::arch::is_aarch64_feature_detected!("neon"), Instructions::Neon)];
-        #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+        #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+        let faster = [(true, Instructions::Simd128)];
+        #[cfg(not(any(
+            target_arch = "x86_64",
+            target_arch = "aarch64",
+            target_feature = "simd128"
+        )))]
         let faster: [(bool, Instructions); 0] = [];
 
         let faster = faster.into_iter().filter(|level| level.0).map(|level| Self(level.1));

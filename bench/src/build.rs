@@ -89,8 +89,7 @@ impl Job {
                     Kind::Ring => settings.encoding(GraphEncoding::Ring),
                     _ => settings,
                 });
-                let corpus =
-                    Corpus::new(Vec::<PathBuf>::new()).vectors(vectors);
+                let corpus = Corpus::new(Vec::<PathBuf>::new()).vectors(vectors);
                 self.build_pile(corpus, schema)
             }
         });

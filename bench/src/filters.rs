@@ -52,11 +52,7 @@ fn beam_for_recall(
 pub fn run(folders: &Folders) -> Result<()> {
     let (data, work) = (folders.data.join("wordnet"), folders.work.join("wordnet"));
     let (mut faiss, _) = Peer::start(folders, "filtered.py", "faiss", &data, &work.join("faiss"))?;
-    let mut pile = Pile::open(work.join("fields"))?;
-    if pile.snapshot().names().len() == 0 {
-        wordnet::commit(&mut pile, wordnet::builder()?, &wordnet::documents(&data)?)?;
-    }
-    let collection = wordnet::main_of(&pile)?;
+    let collection = wordnet::cached(&data, &work.join("fields"))?;
 
     let columns = [
         "filter",

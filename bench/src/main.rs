@@ -1,5 +1,6 @@
 //! Runs pilesearch beside its peers, and prints the ratios. `bench/run` sets it up.
 
+mod bindings;
 mod build;
 mod filters;
 mod open;
@@ -14,13 +15,15 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
+use crate::bindings::Subject;
+
 /// Runs pilesearch beside its peers, and prints the ratios.
 #[derive(Parser)]
 struct Command {
     #[command(flatten)]
     folders: Folders,
 
-    /// One suite [default: all]
+    /// One suite [default: all but python and wasm]
     #[command(subcommand)]
     suite: Option<Suite>,
 }
@@ -52,6 +55,10 @@ enum Suite {
     Filters,
     /// Adding documents
     Updates,
+    /// The Python package
+    Python,
+    /// The WebAssembly package under Node
+    Wasm,
     #[command(hide = true)]
     Build(build::Job),
 }
@@ -65,6 +72,8 @@ fn main() -> anyhow::Result<()> {
         Some(Suite::Vectors(options)) => vectors::run(&folders, &options),
         Some(Suite::Filters) => filters::run(&folders),
         Some(Suite::Updates) => updates::run(&folders),
+        Some(Suite::Python) => Subject::open(&folders)?.python(&folders),
+        Some(Suite::Wasm) => Subject::open(&folders)?.wasm(),
         Some(Suite::Build(job)) => job.run_here(),
         None => {
             open::run(&folders)?;

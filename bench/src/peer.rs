@@ -1,4 +1,4 @@
-//! A peer that runs in Python. `peers/worker.py` is the other end.
+//! A peer in a process of its own. `peers/worker.py` is the other end.
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
@@ -33,21 +33,21 @@ impl Peer {
         input: &Path,
         index: &Path,
     ) -> Result<(Self, Built)> {
-        let mut child = Command::new(&folders.python)
-            .arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("peers").join(script))
-            .arg(engine)
-            .args([input, index])
-            // These would hold NumPy back.
-            .env_remove("OPENBLAS_CORETYPE")
-            .env_remove("OPENBLAS_L2_SIZE")
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()
-            .with_context(|| format!("cannot run {}", folders.python.display()))?;
-        let replies = BufReader::new(child.stdout.take().context("no pipe")?);
-        let mut peer = Self { child, replies };
+        let mut command = Command::new(&folders.python);
+        command.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("peers").join(script));
+        command.arg(engine).args([input, index]);
+        let mut peer = Self::spawn(command)?;
         let built = peer.reply().with_context(|| format!("{engine} did not build"))?;
         Ok((peer, built))
+    }
+
+    pub fn spawn(mut command: Command) -> Result<Self> {
+        // These would hold NumPy back.
+        command.env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE");
+        let child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+        let mut child = child.with_context(|| format!("cannot run {command:?}"))?;
+        let replies = BufReader::new(child.stdout.take().context("no pipe")?);
+        Ok(Self { child, replies })
     }
 
     pub fn ask(&mut self, request: serde_json::Value) -> Result<Pass> {

@@ -51,7 +51,8 @@ pub fn run(folders: &Folders) -> Result<()> {
     let vectors = Vectors::open(data.join("queries.npy"))?;
     let by_vector: Vec<_> =
         (0..).map_while(|row| Some(Search::new().vector(vectors.get(row)?.to_f32()))).collect();
-    let by_text: Vec<_> = Queries::new(data.join("queries.jsonl")).read()?
+    let by_text: Vec<_> = Queries::new(data.join("queries.jsonl"))
+        .read()?
         .into_iter()
         .map(|it| Search::new().text(it.text.unwrap_or_default()))
         .collect();

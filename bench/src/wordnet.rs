@@ -37,3 +37,13 @@ pub fn commit(
 pub fn main_of(pile: &Pile) -> Result<Collection> {
     Ok(Collection::named(&pile.snapshot(), "main")?)
 }
+
+/// The collection of all documents in the pile at `path`, which is built if it is not there.
+pub fn cached(data: &Path, path: &Path) -> Result<Collection> {
+    std::fs::create_dir_all(path.parent().context("a pile lies in a folder")?)?;
+    let mut pile = Pile::open(path)?;
+    if pile.snapshot().names().len() == 0 {
+        commit(&mut pile, builder()?, &documents(data)?)?;
+    }
+    main_of(&pile)
+}

@@ -14,7 +14,7 @@ use super::{Manifest, document};
 use crate::progress::Watcher;
 use crate::store::put_bytes;
 use crate::{
-    Blob, BlobSink, Collection, Document, Error, Handle, Hashed, Progress, Result, Schema,
+    Analyser, Blob, BlobSink, Collection, Document, Error, Handle, Hashed, Progress, Result, Schema,
 };
 
 /// Builds a [`Collection`] on the current rayon pool: a new one, or with [`Collection::edit`] the next
@@ -93,6 +93,14 @@ impl CollectionBuilder {
     /// Reports the build to `progress`.
     pub fn progress(self, progress: Arc<dyn Progress>) -> Self {
         Self { watcher: Watcher(Some(progress)), ..self }
+    }
+
+    /// Replaces the analyser of a new collection's schema. An edit keeps that of its collection.
+    pub fn with_analyser(mut self, analyser: impl Analyser + 'static) -> Self {
+        if self.base.is_none() {
+            self.schema = self.schema.analyser(analyser);
+        }
+        self
     }
 
     /// Makes an edit index all live documents again, as one segment or as its shards. That gives the very handle that a

@@ -7,6 +7,7 @@ use super::source::{Opener, Source};
 use super::values::{Origin, Reader, Sample, Tidy, Wanted};
 use super::{Dialect, InputError, Options, Place, Rows, Vectors};
 use crate::progress::Watcher;
+use crate::vector::MAX_DIMENSION;
 use crate::{CollectionBuilder, Document, Error, Progress, Result, Schema};
 
 /// The input of a build. Errors name the file, the row and the cause.
@@ -112,6 +113,7 @@ impl Corpus {
                     Supply::File(vectors) => vectors.dimension(),
                     Supply::Field(field) => sample.dimension(field)?,
                 };
+                Error::check_limit("the dimension", dimension, MAX_DIMENSION)?;
                 let space = space.as_deref().unwrap_or(Schema::DEFAULT_SPACE);
                 schema = options.add_space(schema, space, dimension);
             }

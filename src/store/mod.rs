@@ -13,7 +13,7 @@ pub use self::memory::MemoryStore;
 pub(crate) use self::pile::Salvage;
 #[cfg(feature = "input")]
 pub(crate) use self::pile::map_file;
-pub use self::pile::{Damage, Move, Pile, Snapshot};
+pub use self::pile::{Damage, Move, PartialPile, Pile, Snapshot};
 use crate::Result;
 
 /// A type that is a view of immutable bytes, and so can be stored.

@@ -1,9 +1,9 @@
 //! Stemming and stop words.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use foldhash::HashSet;
-use frostem::{Algorithm, Stemmer};
 
 use super::words::fold;
 use super::{Analyser, Token, Words};
@@ -19,6 +19,8 @@ const UNSTEMMED: &str = "az be bn he ja kk km ko lo my sl sq tg th uz vi zh";
 /// No language has longer words, so a stemmer is spared them.
 const LONGEST_STEMMED: usize = 255;
 
+type Stem = dyn Fn(&str) -> Cow<'_, str> + Send + Sync;
+
 /// [`Words`], without the stop words of a language, and reduced to their Snowball stems.
 ///
 /// ```
@@ -30,29 +32,52 @@ const LONGEST_STEMMED: usize = 255;
 /// ```
 pub struct Language {
     code: &'static str,
-    stemmer: Option<Stemmer>,
+    stem: Box<Stem>,
     stop_words: HashSet<String>,
 }
 
 impl Language {
     /// The analyser for a two-letter code such as `en`. A region, as in `pt-BR`, is ignored.
+    /// It needs the `languages` feature.
     pub fn new(code: &str) -> Result<Self> {
+        #[cfg(feature = "languages")]
+        return Self::with_rules(code, |code| {
+            let stemmer = frostem::Algorithm::from_name(code).ok().map(frostem::Stemmer::new);
+            let stop_words = stop_words::lookup(code).unwrap_or_default();
+            let stem: Box<Stem> =
+                Box::new(move |word| stemmer.as_ref().map_or(word.into(), |it| it.stem(word)));
+            (stop_words.iter().map(|&word| word.into()).collect(), stem)
+        });
+        #[cfg(not(feature = "languages"))]
+        Self::known(code).and(Err(Error::NeedsFeature { feature: "languages" }))
+    }
+
+    /// For a program that leaves out the `languages` feature, to load the rules only when it needs them.
+    /// Given the bare code, `rules` must give the very stop words and stemmer that the feature has.
+    pub fn with_rules<S>(
+        code: &str,
+        rules: impl FnOnce(&'static str) -> (Vec<String>, S),
+    ) -> Result<Self>
+    where
+        S: Fn(&str) -> Cow<'_, str> + Send + Sync + 'static,
+    {
+        let code = Self::known(code)?;
+        let (stop_words, stem) = rules(code);
+        let mut language = Self { code, stem: Box::new(stem), stop_words: HashSet::default() };
+        // In Chinese a pair of characters that spells a stop word is often part of another word.
+        let stop_words = stop_words.iter().filter(|_| code != "zh");
+        language.stop_words = stop_words.map(|word| language.normalise(word)).collect();
+        Ok(language)
+    }
+
+    fn known(code: &str) -> Result<&'static str> {
         let wanted = code.split(['-', '_']).next().unwrap_or(code).to_ascii_lowercase();
         let wanted = if matches!(&*wanted, "nb" | "nn") { "no" } else { &wanted };
         let find = |codes: &'static str| codes.split(' ').find(|known| *known == wanted);
-        let Some(code) = find(STEMMED).or(find(UNSTEMMED)) else {
+        find(STEMMED).or(find(UNSTEMMED)).ok_or_else(|| {
             let reason = format!("must be one of {STEMMED} {UNSTEMMED}, but is {code:?}");
-            return Err(Error::BadSetting { name: "the language", reason });
-        };
-        let mut language = Self {
-            code,
-            stemmer: Algorithm::from_name(code).ok().map(Stemmer::new),
-            stop_words: HashSet::default(),
-        };
-        // In Chinese a pair of characters that spells a stop word is often part of another word.
-        let stop_words = stop_words::lookup(code).filter(|_| code != "zh").unwrap_or_default();
-        language.stop_words = stop_words.iter().map(|word| language.normalise(word)).collect();
-        Ok(language)
+            Error::BadSetting { name: "the language", reason }
+        })
     }
 
     /// Whether `word` has a Turkish capital `I`, whose small letter has no dot.
@@ -72,9 +97,8 @@ impl Analyser for Language {
             let refolded = self.has_dotless(source).then(|| self.normalise(source));
             let word = refolded.as_deref().unwrap_or(token.term);
             if !self.stop_words.contains(word) {
-                let stemmer = self.stemmer.as_ref().filter(|_| word.len() <= LONGEST_STEMMED);
-                let stem =
-                    stemmer.map(|stemmer| stemmer.stem(word)).filter(|stem| !stem.is_empty());
+                let stem = (word.len() <= LONGEST_STEMMED).then(|| (self.stem)(word));
+                let stem = stem.filter(|stem| !stem.is_empty());
                 emit(Token { term: stem.as_deref().unwrap_or(word), ..token });
             }
         });
@@ -95,7 +119,7 @@ impl fmt::Debug for Language {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "languages"))]
 mod tests {
     use super::*;
 
@@ -103,7 +127,7 @@ mod tests {
     fn the_lists_say_which_languages_have_a_stemmer() {
         for (codes, is_stemmed) in [(STEMMED, true), (UNSTEMMED, false)] {
             for code in codes.split(' ') {
-                assert_eq!(Language::new(code).unwrap().stemmer.is_some(), is_stemmed, "{code}");
+                assert_eq!(frostem::Algorithm::from_name(code).is_ok(), is_stemmed, "{code}");
             }
         }
     }

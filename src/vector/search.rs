@@ -205,8 +205,10 @@ impl<'a> Search<'a> {
             self.searcher.prefetch(near.node());
             ranking.prepare(near.node());
         }
-        let embeddings = found.iter().map(|near| self.searcher.embedding(near.node()));
-        let embeddings: Vec<_> = embeddings.collect::<Result<_>>()?;
+        // All are asked for before any failure counts, so that a remote store fetches them together.
+        let embeddings: Vec<_> =
+            found.iter().map(|near| self.searcher.embedding(near.node())).collect();
+        let embeddings: Vec<_> = embeddings.into_iter().collect::<Result<_>>()?;
         let mut buffer = Vec::new();
         for (i, near) in found.iter().enumerate() {
             embeddings.get(i + 1).inspect(|next| simd::prefetch_all(next.bytes()));

@@ -18,6 +18,7 @@ mod native {
         search::{Hit, Settings},
         shards::{Shard, Writer, census, complete, merge_censuses, parcels, plan},
         view::View,
+        work::note_fork,
     };
 
     #[pymodule_export]

@@ -1,8 +1,8 @@
 //! One state of a collection.
 
 use pilesearch::Collection;
-use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::{PyByteArray, PyList};
 use rayon::prelude::*;
 
@@ -13,10 +13,11 @@ use crate::work;
 #[pyclass(frozen, module = "pilesearch._native")]
 pub struct View(pub Collection);
 
-type Arrays = Vec<(Option<String>, PyBuffer<f32>)>;
+/// For each of some spaces, the bytes of `f32`s. That is cheaper than asking NumPy for a buffer.
+type Arrays = Vec<(Option<String>, PyBackedBytes)>;
 
-fn copied(py: Python<'_>, arrays: Arrays) -> PyResult<Probes> {
-    arrays.into_iter().map(|(space, array)| Ok((space, array.to_vec(py)?))).collect()
+fn floats(arrays: Arrays) -> Probes {
+    arrays.into_iter().map(|(space, bytes)| (space, bytemuck::pod_collect_to_vec(&bytes))).collect()
 }
 
 #[pymethods]
@@ -49,7 +50,7 @@ impl View {
         k: usize,
         settings: &Settings,
     ) -> PyResult<Vec<Hit>> {
-        let (collection, vectors) = (&view.get().0, copied(view.py(), vectors)?);
+        let (collection, vectors) = (&view.get().0, floats(vectors));
         let search = || collection.search(&settings.search(collection, text, vectors)?.k(k));
         let hit = |hit| Hit { hit, view: view.clone().unbind() };
         Ok(work::run_here(view.py(), search)?.into_iter().map(hit).collect())
@@ -64,7 +65,7 @@ impl View {
         settings: &Settings,
         threads: Option<usize>,
     ) -> PyResult<(Bound<'py, PyList>, Bound<'py, PyByteArray>)> {
-        let (count, texts, vectors) = (queries.0, queries.1, copied(py, queries.2)?);
+        let (count, texts, vectors) = (queries.0, queries.1, floats(queries.2));
         let rows: Vec<Vec<pilesearch::Hit>> = work::run(py, threads, |job| {
             let search = |row: usize| {
                 let probes = vectors.iter().map(|(space, all)| {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
 use pilesearch::{Error, Pile, Progress, Result};
@@ -85,24 +85,27 @@ pub fn run<T: Send>(
     outcome.expect("a scope ends after its work").or_raise()
 }
 
-/// Runs short `work` on this thread, without the GIL. A scan within it uses rayon's global pool, whose
-/// threads a forked child does not have, so there it gets a new one.
+static IS_FORKED: AtomicBool = AtomicBool::new(false);
+
+/// What a forked child uses in place of rayon's global pool, whose threads it does not have.
+static CHILD_POOL: Mutex<Option<&'static ThreadPool>> = Mutex::new(None);
+
+/// The package calls this in the child after each fork.
+#[pyfunction]
+pub fn note_fork() {
+    IS_FORKED.store(true, Relaxed);
+    *CHILD_POOL.lock().unwrap_or_else(PoisonError::into_inner) = None;
+}
+
+/// Runs short `work` without the GIL, and if it can, on this thread.
 pub fn run_here<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
-    static FIRST: LazyLock<u32> = LazyLock::new(std::process::id);
-    static FORKED: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
-    let process = std::process::id();
-    if process == *FIRST {
+    if !IS_FORKED.load(Relaxed) {
         return py.detach(work).or_raise();
     }
-    let mut forked = FORKED.lock().unwrap_or_else(PoisonError::into_inner);
-    let pool = match &*forked {
-        Some((owner, pool)) if *owner == process => pool.clone(),
-        _ => {
-            // Dropping a parent's pool would wake threads that are not there.
-            std::mem::forget(forked.take());
-            forked.insert((process, Arc::new(pool(None)?))).1.clone()
-        }
+    // The GIL is held, so no fork can happen while this is locked.
+    let pool = match &mut *CHILD_POOL.lock().unwrap_or_else(PoisonError::into_inner) {
+        Some(pool) => *pool,
+        none => *none.insert(Box::leak(pool(None)?.into())),
     };
-    drop(forked);
     py.detach(|| pool.install(work)).or_raise()
 }

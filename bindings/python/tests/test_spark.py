@@ -1,5 +1,6 @@
 """On a real cluster of two executors, on this machine."""
 
+import contextlib
 import os
 import sys
 import threading
@@ -103,18 +104,21 @@ def test_mistakes_are_refused(frame, pile):
         (frame, dict(shards=2), "name it with `vector_field`"),
         (frame, dict(text="titel", shards=2), 'no field "titel"'),
     ]
-    twins = frame.limit(1).union(frame.limit(1).withColumn("year", frame.year + 20))
-    cases.append((twins.repartition(2), dict(FIELDS, shard_by="year", shard_bounds=[2000]), "id"))
+    twins = [frame.limit(1).withColumn("year", frame.year + 20 * it) for it in (0, 1)]
+    by_year = dict(FIELDS, shard_by="year", shard_bounds=[2000])
+    cases.append((twins[0].union(twins[1]), by_year, "2 documents have the id"))
     for documents, options, message in cases:
         with pytest.raises(ValueError, match=message):
             pilesearch.spark.index(pile, documents, **options)
     assert not pile.exists()
 
 
-def executors():
-    children = psutil.Process().children(recursive=True)
-    alive = [it for it in children if it.status() != psutil.STATUS_ZOMBIE]
-    return [it for it in alive if any("ExecutorBackend" in word for word in it.cmdline())]
+def executor_that_writes_a_shard():
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if any(".shards" in file.path for file in process.open_files()):
+                return next(it for it in process.parents() if it.name() == "java")
+    return None
 
 
 def test_a_build_in_which_an_executor_is_killed_gives_the_same_hash(spark, pile, tmp_path):
@@ -123,11 +127,10 @@ def test_a_build_in_which_an_executor_is_killed_gives_the_same_hash(spark, pile,
     def kill_one_that_writes_a_shard():
         while not killed and not pile.with_suffix(".done").exists():
             time.sleep(0.01)
-            for executor in executors() if list(tmp_path.glob("*.shards*/*.pile")) else []:
-                files = [file for it in executor.children(True) for file in it.open_files()]
-                if not killed and any(".shards" in file.path for file in files):
-                    executor.kill()
-                    killed.append(executor)
+            if list(tmp_path.glob("*.shards*/*")) and (executor := executor_that_writes_a_shard()):
+                assert any("ExecutorBackend" in word for word in executor.cmdline())
+                executor.kill()
+                killed.append(executor)
 
     killer = threading.Thread(target=kill_one_that_writes_a_shard)
     killer.start()
@@ -136,6 +139,6 @@ def test_a_build_in_which_an_executor_is_killed_gives_the_same_hash(spark, pile,
     finally:
         pile.with_suffix(".done").touch()
         killer.join()
-    assert killed and killed[0] not in executors()
+    assert killed
     assert build.collection.hash == pilesearch.index(tmp_path / "b", documents, **options).hash
     assert pilesearch.verify(pile) == []

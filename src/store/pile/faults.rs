@@ -172,7 +172,7 @@ fn after(image: &[u8], operation: Operation) -> Vec<u8> {
 #[test]
 fn a_loss_of_power_at_every_step_leaves_the_last_commit_or_the_whole_next_one() {
     let rng = &mut Rng::with_seed(1);
-    let mut start = (0..4).fold(Vec::new(), |image, _| after(&image, add));
+    let mut start = (0..5).fold(Vec::new(), |image, _| after(&image, add));
     start.extend([7; 100]);
     for operation in OPERATIONS {
         let (before, next) = (state(&start), state(&after(&start, operation)));

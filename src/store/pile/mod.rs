@@ -6,6 +6,7 @@ mod disk;
 mod faults;
 mod mend;
 mod names;
+mod partial;
 mod runs;
 mod salvage;
 mod snapshot;
@@ -17,6 +18,7 @@ mod writer;
 #[cfg(feature = "input")]
 pub(crate) use self::disk::map_file;
 pub use self::names::Move;
+pub use self::partial::PartialPile;
 pub(crate) use self::salvage::Salvage;
 pub use self::snapshot::Snapshot;
 pub use self::verify::Damage;

@@ -1,5 +1,8 @@
 //! The index from hash to offset: a few sorted runs, each at least twice as long as the next.
 
+use std::convert::Infallible;
+use std::ops::{Deref, Range};
+
 use anybytes::View;
 use pilesearch_formats::pile::RunEntry;
 
@@ -12,24 +15,33 @@ pub(super) struct Run {
 
 impl Run {
     /// Where the blobs lie whose hashes have this prefix, newest first.
-    ///
-    /// Hashes are uniform, so the prefix tells its place to within about the square root of the
-    /// length. Searching out from there touches a page or two, however long the run is.
     pub fn offsets(&self, prefix: u64) -> impl Iterator<Item = u64> {
-        let entries = &*self.entries;
-        let is_before_end = |entry: &RunEntry| entry.prefix.get() <= prefix;
-        let guess = ((u128::from(prefix) * entries.len() as u128) >> 64) as usize;
-        let mut reach = entries.len().isqrt() + 1;
-        let end = loop {
-            let (low, high) = (guess.saturating_sub(reach), entries.len().min(guess + reach));
-            let end = low + entries[low..high].partition_point(is_before_end);
-            if (end > low || low == 0) && (end < high || high == entries.len()) {
-                break end;
-            }
-            reach *= 4;
-        };
-        let matching = entries[..end].iter().rev().take_while(move |entry| entry.prefix == prefix);
-        matching.map(|entry| entry.offset.get())
+        let window = |range| Ok::<_, Infallible>(&self.entries[range]);
+        let Ok(offsets) = search(self.entries.len(), prefix, window);
+        offsets
+    }
+}
+
+/// The same for a run of `length` entries, of which `window` gives any range.
+///
+/// Hashes are uniform, so the prefix tells its place to within about the square root of the length.
+/// Searching out from there touches a page or two, however long the run is.
+pub(super) fn search<W: Deref<Target = [RunEntry]>, E>(
+    length: usize,
+    prefix: u64,
+    window: impl Fn(Range<usize>) -> Result<W, E>,
+) -> Result<impl Iterator<Item = u64>, E> {
+    let guess = ((u128::from(prefix) * length as u128) >> 64) as usize;
+    let mut reach = length.isqrt() + 1;
+    loop {
+        let (low, high) = (guess.saturating_sub(reach), length.min(guess.saturating_add(reach)));
+        let entries = window(low..high)?;
+        let end = entries.partition_point(|entry| entry.prefix.get() <= prefix);
+        let start = end - entries[..end].iter().rev().take_while(|it| it.prefix == prefix).count();
+        if (start > 0 || low == 0) && (end < entries.len() || high == length) {
+            return Ok((start..end).rev().map(move |place| entries[place].offset.get()));
+        }
+        reach = reach.saturating_mul(4);
     }
 }
 

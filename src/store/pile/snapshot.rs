@@ -55,11 +55,7 @@ impl Snapshot {
         let read = |offset| medium.read(offset, SLOT).map_err(failed("read", path));
         let damaged = |part, offset| Error::DamagedPile { path: path.into(), part, offset };
 
-        pile::check_file_header(&read(0)?).map_err(|error| match error {
-            FormatError::WrongKind { .. } => Error::NotAPile { path: path.into() },
-            FormatError::NewerVersion { .. } => error.into(),
-            _ => damaged("file header", 0),
-        })?;
+        check_file_header(&read(0)?, path)?;
         let length = medium.length().map_err(failed("read", path))?;
         let commit = tail::last_commit(medium, length).map_err(failed("read", path))?;
         let header = |offset| {
@@ -133,10 +129,7 @@ impl Snapshot {
 
     /// The handle that `name` points at, or [`Error::UnknownName`].
     pub fn resolve<T>(&self, name: &str) -> Result<Handle<T>> {
-        let names = &self.0.commit.names;
-        let unknown =
-            || Error::UnknownName { name: name.into(), known: names.keys().cloned().collect() };
-        names.get(name).map(|&hash| Handle::from_hash(hash)).ok_or_else(unknown)
+        resolve(&self.0.commit, name)
     }
 
     /// Every name, in order, with what it points at.
@@ -221,6 +214,20 @@ impl State {
         }
         Err(Error::MissingBlob { hash })
     }
+}
+
+pub(super) fn check_file_header(bytes: &[u8], path: &Path) -> Result<()> {
+    pile::check_file_header(bytes).map_err(|error| match error {
+        FormatError::WrongKind { .. } => Error::NotAPile { path: path.into() },
+        FormatError::NewerVersion { .. } => error.into(),
+        _ => Error::DamagedPile { path: path.into(), part: "file header", offset: 0 },
+    })
+}
+
+pub(super) fn resolve<T>(Commit { names, .. }: &Commit, name: &str) -> Result<Handle<T>> {
+    let unknown =
+        || Error::UnknownName { name: name.into(), known: names.keys().cloned().collect() };
+    names.get(name).map(|&hash| Handle::from_hash(hash)).ok_or_else(unknown)
 }
 
 /// The payload of `record`, if `file` has all of it.

@@ -8,6 +8,8 @@ mod avx2;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
+#[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+mod simd128;
 
 use half::f16;
 use half::slice::HalfFloatSliceExt;
@@ -49,6 +51,8 @@ pub(super) fn dots(level: Level, bits: u8) -> Dots {
         Instructions::Avx2 => of!(avx2),
         #[cfg(target_arch = "aarch64")]
         Instructions::Neon => of!(neon),
+        #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+        Instructions::Simd128 => of!(simd128),
     }
 }
 
@@ -70,6 +74,8 @@ pub(super) fn look_up(level: Level, tables: &[Block], codes: &[Block]) -> [i32; 
             #[cfg(target_arch = "aarch64")]
             // SAFETY: the level proves that the CPU has NEON.
             Instructions::Neon => unsafe { neon::look_up(tables, codes) },
+            #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+            Instructions::Simd128 => simd128::look_up(tables, codes),
         };
         for slot in 0..BATCH {
             totals[slot] += i32::from(sums[slot]);
@@ -84,6 +90,8 @@ pub(super) fn widen(level: Level, halves: &[f16], out: &mut [f32]) {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: the level proves that the CPU has AVX2 and F16C.
         Instructions::Avx2 => unsafe { avx2::widen(halves, out) },
+        #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+        Instructions::Simd128 => simd128::widen(halves, out),
         _ => 0,
     };
     halves[done..].convert_to_f32_slice(&mut out[done..]);

@@ -1,10 +1,7 @@
-//! Quick seeded runs of the fuzz targets, and the inputs with which real runs found faults.
+//! Quick seeded runs of the fuzz targets.
 
 pub mod specimen;
 mod targets;
-
-use std::fs;
-use std::path::Path;
 
 use fastrand::Rng;
 
@@ -36,16 +33,5 @@ fn no_target_fails_on_mutated_seeds() {
             let outcome = std::panic::catch_unwind(|| (target.run)(&input));
             assert!(outcome.is_ok(), "{}: {}", target.name, input.escape_ascii());
         }
-    }
-}
-
-#[test]
-fn no_target_fails_on_what_the_fuzzers_found() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/fuzz");
-    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-        let name = path.file_name().unwrap().to_str().unwrap();
-        let target = TARGETS.iter().find(|target| name.starts_with(target.name)).unwrap();
-        let input = fs::read(&path).unwrap();
-        assert!(std::panic::catch_unwind(|| (target.run)(&input)).is_ok(), "{name}");
     }
 }

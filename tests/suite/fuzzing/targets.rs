@@ -3,9 +3,9 @@
 
 use std::sync::LazyLock;
 
-use pilesearch::Hash;
 use pilesearch::input::{Corpus, Queries, Vectors};
 use pilesearch::prelude::*;
+use pilesearch::{Hash, PartialPile};
 use pilesearch_formats::pile::{Record, RecordKind, SLOT};
 
 use super::specimen::{self, exercise};
@@ -53,6 +53,9 @@ fn pile(data: &[u8]) {
         let record = Record { kind, offset: offset as u64, length, last_commit: number(24), hash };
         sealed[offset..][..SLOT].copy_from_slice(&record.encode());
     }
+    let partial = PartialPile::new("fuzzed", sealed.len() as u64);
+    partial.supply(0, sealed.clone().into());
+    let _ = partial.resolve("main").and_then(|handle| Collection::open(&partial, handle));
     for pile in [data.to_vec(), sealed].into_iter().flat_map(Snapshot::from_bytes) {
         pile.verify();
         for commit in pile.history().flatten() {

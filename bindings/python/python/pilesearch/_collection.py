@@ -1,6 +1,7 @@
 """A collection in a pile."""
 
 import json
+import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Unpack
 
@@ -13,6 +14,9 @@ from ._native import Hit
 from ._options import Dialect, PerSpace, SearchOptions
 
 _PLAIN = _options.settings({})
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_native.note_fork)
 
 
 class Results(NamedTuple):
@@ -60,7 +64,13 @@ class Collection:
         """
         if query is not None and not isinstance(query, str):
             query, vector = None, _only(query, vector)
-        vectors = [(space, _one_vector(it)) for space, it in by_space(vector)]
+        # The common cases come first, since a search takes only microseconds.
+        if vector is None:
+            vectors = []
+        elif isinstance(vector, np.ndarray):
+            vectors = [_one_vector(None, vector)]
+        else:
+            vectors = [_one_vector(space, it) for space, it in by_space(vector)]
         return self._view.search(
             query, vectors, k, _options.settings(options) if options else _PLAIN
         )
@@ -91,7 +101,8 @@ class Collection:
         # Allocating first turns an absurd `k` into an exception.
         ids = np.empty((count, k), dtype=object)
         settings = _options.settings(options)
-        found, scores = self._view.search_batch((count, texts, arrays), k, settings, threads)
+        rows = [(space, array.tobytes()) for space, array in arrays]
+        found, scores = self._view.search_batch((count, texts, rows), k, settings, threads)
         ids.reshape(-1)[:] = found
         return Results(ids, np.frombuffer(scores, dtype=np.float32).reshape(count, k))
 
@@ -170,11 +181,11 @@ def _only(positional: Any, keyword: Any) -> Any:
     return positional
 
 
-def _one_vector(vector: Any) -> NDArray[np.float32]:
+def _one_vector(space: str | None, vector: Any) -> tuple[str | None, bytes]:
     array = np.asarray(vector)
     if array.dtype.kind not in "fiub" or array.ndim == 0 or array.size != array.shape[-1]:
         raise ValueError("a query is one text or one vector; for many, use `search_batch`")
-    return array.astype(np.float32, copy=False)
+    return space, array.astype(np.float32, copy=False).tobytes()
 
 
 def _many_vectors(vectors: Any) -> NDArray[np.float32]:

@@ -2,10 +2,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, final
 
-import numpy as np
-from numpy.typing import NDArray
-
-_Arrays = Sequence[tuple[str | None, NDArray[np.float32]]]
+_Arrays = Sequence[tuple[str | None, bytes]]
 
 VERSION: str
 
@@ -85,6 +82,7 @@ def edit(
     threads: int | None,
     /,
 ) -> View: ...
+def note_fork() -> None: ...
 def history(pile: str, name: str) -> list[tuple[str, datetime]]: ...
 def verify(pile: str) -> list[str]: ...
 def repair(pile: str, new_pile: str) -> list[tuple[str, str]]: ...

@@ -1,0 +1,210 @@
+//! A pile that is read in pieces, from wherever its user gets them.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use anybytes::Bytes;
+use foldhash::HashMap;
+use pilesearch_formats::Hash;
+use pilesearch_formats::pile::{Commit, Record, RecordKind, RunEntry, SLOT};
+use zerocopy::FromBytes;
+
+use super::disk::Medium;
+use super::{runs, snapshot, tail};
+use crate::{BlobSource, Error, Handle, Result};
+
+/// The entries of a run are asked for in pages of this many.
+const PAGE: usize = 256;
+
+/// A pile of which only some bytes are at hand, such as one on a web server. Clones share them.
+///
+/// Whatever needs more fails with [`Error::Pending`]. Then fetch what is [`wanted`](Self::wanted),
+/// [`supply`](Self::supply) it, and try again. Every blob is checked against its hash, and kept.
+///
+/// ```
+/// use pilesearch::prelude::*;
+/// use pilesearch::{Error, PartialPile};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let mut writer = Pile::open(folder.path().join("pile"))?;
+/// # let handle = writer.put(&Bytes::from("hello"))?;
+/// # writer.set("greeting", handle)?;
+/// # let file = writer.snapshot().bytes().clone();
+/// let pile = PartialPile::new("remote.pile", file.len() as u64);
+/// let greeting: Bytes = loop {
+///     match pile.resolve("greeting").and_then(|handle| pile.get(handle)) {
+///         Err(Error::Pending) => {}
+///         found => break found?,
+///     }
+///     for range in pile.wanted() {
+///         pile.supply(range.start, file.slice(range.start as usize..range.end as usize));
+///     }
+/// };
+/// assert_eq!(&greeting[..], b"hello");
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct PartialPile {
+    path: Arc<PathBuf>,
+    length: u64,
+    state: Arc<Mutex<State>>,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    /// By where they start. None lies within another.
+    pieces: BTreeMap<u64, Bytes>,
+    wanted: Vec<Range<u64>>,
+    last_commit: Option<Arc<(Commit, Vec<Record>)>>,
+    checked: HashMap<Hash, Bytes>,
+}
+
+impl PartialPile {
+    /// A pile of `length` bytes. Errors call it `name`.
+    pub fn new(name: impl Into<PathBuf>, length: u64) -> Self {
+        Self { path: name.into().into(), length, state: Arc::default() }
+    }
+
+    /// The ranges that were missed since the last call, ascending.
+    pub fn wanted(&self) -> Vec<Range<u64>> {
+        let mut wanted = std::mem::take(&mut self.state().wanted);
+        wanted.sort_unstable_by_key(|range| (range.start, range.end));
+        wanted.dedup();
+        wanted
+    }
+
+    /// Takes the bytes from `offset` on. A wanted range must come within one piece.
+    pub fn supply(&self, offset: u64, bytes: Bytes) {
+        let (mut state, end) = (self.state(), offset.saturating_add(bytes.len() as u64));
+        if state.find(&(offset..end)).is_none() {
+            state.pieces.retain(|&start, piece| start < offset || start + piece.len() as u64 > end);
+            state.pieces.insert(offset, bytes);
+        }
+    }
+
+    /// The handle that `name` points at, or [`Error::UnknownName`].
+    pub fn resolve<T>(&self, name: &str) -> Result<Handle<T>> {
+        snapshot::resolve(&self.last_commit()?.0, name)
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn bytes(&self, offset: u64, length: u64) -> Result<Bytes> {
+        let range = offset.min(self.length)..offset.saturating_add(length).min(self.length);
+        let mut state = self.state();
+        let found = if range.is_empty() { Some(Bytes::empty()) } else { state.find(&range) };
+        state.wanted.extend(found.is_none().then_some(range));
+        found.ok_or(Error::Pending)
+    }
+
+    /// Forgets a piece that is wrong, so that it can be fetched again.
+    fn reject(&self, range: Range<u64>, error: Error) -> Error {
+        let is_it = |start: u64, piece: &Bytes| (start..start + piece.len() as u64) == range;
+        self.state().pieces.retain(|&start, piece| !is_it(start, piece));
+        error
+    }
+
+    fn damaged(&self, part: &'static str, offset: u64) -> Error {
+        Error::DamagedPile { path: PathBuf::clone(&self.path), part, offset }
+    }
+
+    fn header(&self, offset: u64, kind: RecordKind) -> Result<Record> {
+        let record = Record::decode(&self.bytes(offset, SLOT as u64)?, offset);
+        record.filter(|it| it.kind == kind && it.end() <= self.length).ok_or_else(|| {
+            let slot = offset..offset.saturating_add(SLOT as u64);
+            self.reject(slot, self.damaged("record header", offset))
+        })
+    }
+
+    fn payload(&self, record: &Record) -> Result<Bytes> {
+        let start = record.payload_offset();
+        let bytes =
+            Some(self.bytes(start, record.length)?).filter(|it| Hash::of(it) == record.hash);
+        let damaged = Error::DamagedBlob { hash: record.hash };
+        bytes.ok_or_else(|| self.reject(start..start + record.length, damaged))
+    }
+
+    /// With the headers of its runs.
+    fn last_commit(&self) -> Result<Arc<(Commit, Vec<Record>)>> {
+        if let Some(known) = self.state().last_commit.clone() {
+            return Ok(known);
+        }
+        snapshot::check_file_header(&self.bytes(0, SLOT as u64)?, &self.path)?;
+        let commit = match tail::last_commit(self, self.length).map_err(|_| Error::Pending)? {
+            Some(offset) => {
+                Commit::decode(&self.payload(&self.header(offset, RecordKind::Commit)?)?)
+                    .ok_or_else(|| self.damaged("commit", offset))?
+            }
+            None => Commit::default(),
+        };
+        let runs = all(commit.runs.iter().map(|&offset| self.header(offset, RecordKind::Run)))?;
+        Ok(self.state().last_commit.insert(Arc::new((commit, runs))).clone())
+    }
+
+    /// Where the blobs that `run` lists with this prefix lie, newest first.
+    fn offsets(&self, run: &Record, prefix: u64) -> Result<Vec<u64>> {
+        const ENTRY: usize = size_of::<RunEntry>();
+        let length = (run.length / ENTRY as u64).min(i32::MAX as u64) as usize;
+        let page = |first: usize| {
+            let offset = run.payload_offset() + first as u64 * ENTRY as u64;
+            self.bytes(offset, (PAGE.min(length - first) * ENTRY) as u64)
+        };
+        let window = |range: Range<usize>| {
+            let pages = all((range.start / PAGE * PAGE..range.end).step_by(PAGE).map(page))?;
+            let entries =
+                pages.iter().flat_map(|it| <[RunEntry]>::ref_from_bytes(it).unwrap_or(&[]));
+            Ok(entries.skip(range.start % PAGE).take(range.len()).copied().collect::<Vec<_>>())
+        };
+        runs::search(length, prefix, window).map(Iterator::collect)
+    }
+}
+
+/// Tries all before it fails, so that what they miss is fetched together.
+fn all<T>(results: impl Iterator<Item = Result<T>>) -> Result<Vec<T>> {
+    results.collect::<Vec<_>>().into_iter().collect()
+}
+
+impl State {
+    fn find(&self, range: &Range<u64>) -> Option<Bytes> {
+        let (start, piece) = self.pieces.range(..=range.start).next_back()?;
+        let is_within = range.end - start <= piece.len() as u64;
+        is_within.then(|| piece.slice((range.start - start) as usize..(range.end - start) as usize))
+    }
+}
+
+impl Medium for PartialPile {
+    fn length(&self) -> io::Result<u64> {
+        Ok(self.length)
+    }
+
+    fn read(&self, offset: u64, length: usize) -> io::Result<Vec<u8>> {
+        self.bytes(offset, length as u64).map(|bytes| bytes.to_vec()).map_err(io::Error::other)
+    }
+
+    fn map(&self, length: u64) -> io::Result<Bytes> {
+        self.bytes(0, length).map_err(io::Error::other)
+    }
+}
+
+impl BlobSource for PartialPile {
+    fn get_bytes(&self, hash: Hash) -> Result<Bytes> {
+        if let Some(bytes) = self.state().checked.get(&hash) {
+            return Ok(bytes.clone());
+        }
+        let runs = &self.last_commit()?.1;
+        for offset in all(runs.iter().rev().map(|run| self.offsets(run, hash.prefix())))?.concat() {
+            let record = self.header(offset, RecordKind::Blob)?;
+            if record.hash == hash {
+                let bytes = self.payload(&record)?;
+                self.state().checked.insert(hash, bytes.clone());
+                return Ok(bytes);
+            }
+        }
+        Err(Error::MissingBlob { hash })
+    }
+}
