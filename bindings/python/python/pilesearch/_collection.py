@@ -14,6 +14,7 @@ from ._native import Hit
 from ._options import Dialect, PerSpace, SearchOptions
 
 _PLAIN = _options.settings({})
+_FLOAT32 = np.dtype(np.float32)
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_native.note_fork)
@@ -62,18 +63,17 @@ class Collection:
 
         `vector` can also map the names of spaces to vectors.
         """
-        if query is not None and not isinstance(query, str):
-            query, vector = None, _only(query, vector)
+        settings = _options.settings(options) if options else _PLAIN
         # The common cases come first, since a search takes only microseconds.
         if vector is None:
-            vectors = []
-        elif isinstance(vector, np.ndarray):
-            vectors = [_one_vector(None, vector)]
-        else:
-            vectors = [_one_vector(space, it) for space, it in by_space(vector)]
-        return self._view.search(
-            query, vectors, k, _options.settings(options) if options else _PLAIN
-        )
+            if query is None or type(query) is str:
+                return self._view.search(query, (), k, settings)
+            if type(query) is np.ndarray and query.dtype is _FLOAT32 and query.ndim == 1:
+                return self._view.search(None, ((None, query.tobytes()),), k, settings)
+        if query is not None and not isinstance(query, str):
+            query, vector = None, _only(query, vector)
+        vectors = [_one_vector(space, it) for space, it in by_space(vector)]
+        return self._view.search(query, vectors, k, settings)
 
     def search_batch(
         self,

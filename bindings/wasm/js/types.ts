@@ -1,0 +1,99 @@
+/** One value for the only vector space, or one for each space by its name. */
+export type PerSpace<T> = T | Record<string, T>;
+
+export type Vector = ArrayLike<number>;
+
+export type Fields = Record<string, unknown>;
+
+/** Text, vectors or both, among the documents that pass a filter. The names are the command's. */
+export interface Search {
+  /** Plain words, which are never an error unless `syntax` is set. */
+  text?: string;
+  vector?: PerSpace<Vector>;
+  /** How many hits; 10 by default. */
+  k?: number;
+  /** A filter, such as `lang = "en" and year >= 2020`. */
+  where?: string;
+  /** Look near these documents' vectors, and leave them out. */
+  like?: string | string[];
+  unlike?: string | string[];
+  offset?: number;
+  /** The width of the beam: wider misses less, and is slower. */
+  ef?: number;
+  exact?: boolean;
+  /** Read `text` as `+must -not "a phrase" prefix* fuzzy~ field:word`. */
+  syntax?: boolean;
+  fusion?: "rrf" | "weighted" | "text-then-vectors" | "vectors-then-text";
+  /** By `text`, `vector` or `vector:SPACE`. */
+  weights?: Record<string, number>;
+  /** Give each hit its stored fields. */
+  fields?: boolean;
+  /** Give each hit its snippets, of about this many characters or else 100. */
+  snippets?: boolean | number;
+}
+
+export interface Hit {
+  id: string;
+  /** Higher is better. */
+  score: number;
+  fields?: Fields;
+  snippets?: Snippet[];
+}
+
+/** Part of a text field. It is plain text, so never put it in markup unescaped. */
+export interface Snippet {
+  field: string;
+  pieces: { text: string; marked: boolean }[];
+}
+
+export interface Schema {
+  /** `words`, or such as `language:en`. */
+  analyser: string;
+  text: Record<string, { weight: number }>;
+  fields: Record<string, "tag" | "number" | "date" | "bool">;
+  spaces: Record<string, { dimension: number; metric: "cosine" | "l2" | "dot" }>;
+  /** By the name of a space, the model that made its vectors. */
+  models: Record<string, string>;
+}
+
+export interface Summary {
+  documents: number;
+  segments: number;
+  terms: number;
+  /** The size of the blobs in each role, such as `text_index` and `embedding`. */
+  bytes: Record<string, number>;
+}
+
+export interface OpenOptions {
+  /** The collection's name in the pile; `main` by default. */
+  name?: string;
+  /** Open the collection with this hash, whatever the names point at. */
+  at?: string;
+  /** Takes the place of `fetch`, to add headers or credentials. */
+  fetch?: typeof fetch;
+}
+
+/** What to index and how. With no field of any kind named, they are inferred. */
+export interface IndexOptions {
+  /** A vector for each document, or the bytes of a .npy file. */
+  vectors?: PerSpace<Vector[] | Uint8Array>;
+  /** The field that holds each document's vector. */
+  vectorField?: PerSpace<string>;
+  id?: string;
+  /** Each may have a weight, as in `title^2`. */
+  text?: string | string[];
+  tag?: string | string[];
+  number?: string | string[];
+  date?: string | string[];
+  bool?: string | string[];
+  language?: string;
+  noPositions?: boolean;
+  k1?: number;
+  b?: number;
+  metric?: PerSpace<"cosine" | "l2" | "dot">;
+  preset?: "compact" | "default" | "high-recall";
+  codes?: PerSpace<"i8" | "rabitq1" | "rabitq2" | "rabitq4" | "fast">;
+  m?: number;
+  efConstruction?: number;
+  model?: PerSpace<string>;
+}

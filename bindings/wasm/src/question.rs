@@ -1,0 +1,101 @@
+//! A search as JavaScript spells it, and its hits.
+
+use std::collections::BTreeMap;
+
+use pilesearch::{Collection, Effort, Highlighter, Result, Search, Snippet, TextQuery};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value as Json, json};
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Question {
+    text: Option<String>,
+    /// The space of each attached vector.
+    spaces: Vec<Option<String>>,
+    k: Option<usize>,
+    r#where: Option<String>,
+    like: Vec<String>,
+    unlike: Vec<String>,
+    offset: usize,
+    ef: Option<usize>,
+    exact: bool,
+    syntax: bool,
+    fusion: Option<String>,
+    weights: BTreeMap<String, f32>,
+    fields: bool,
+    /// About how many characters each should have.
+    snippets: Option<usize>,
+}
+
+#[derive(Serialize)]
+pub struct Hit {
+    id: String,
+    score: f32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fields: Option<Map<String, Json>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    snippets: Option<Json>,
+}
+
+impl Question {
+    pub fn search(&self, collection: &Collection, vectors: &[Vec<u8>]) -> Result<Search> {
+        let effort =
+            if self.exact { Effort::Exact } else { self.ef.map_or(Effort::Auto, Effort::Beam) };
+        let mut search = Search::new().offset(self.offset).effort(effort);
+        search = self.k.into_iter().fold(search, Search::k);
+        search = self.like.iter().fold(search, Search::like);
+        search = self.unlike.iter().fold(search, Search::unlike);
+        if let Some(text) = &self.text {
+            search = search.query(if self.syntax { text.parse()? } else { TextQuery::words(text) });
+        }
+        if let Some(filter) = &self.r#where {
+            search = search.filter(filter.parse()?);
+        }
+        if let Some(fusion) = &self.fusion {
+            search = search.fusion(fusion.parse()?);
+        }
+        for (side, weight) in &self.weights {
+            search = search.weight(collection.schema().side(side)?, *weight);
+        }
+        let vectors = vectors.iter().map(|bytes| bytemuck::pod_collect_to_vec::<u8, f32>(bytes));
+        Ok(self.spaces.iter().zip(vectors).fold(search, |search, (space, vector)| match space {
+            Some(space) => search.vector_in(space, vector),
+            None => search.vector(vector),
+        }))
+    }
+
+    pub fn hits(&self, collection: &Collection, vectors: &[Vec<u8>]) -> Result<Vec<Hit>> {
+        let (search, no_text) = (self.search(collection, vectors)?, TextQuery::any([]));
+        let text = search.text_query().unwrap_or(&no_text);
+        let highlighter = self.snippets.map(|_| collection.highlighter(text)).transpose()?;
+        // All are tried before any failure counts, so that their pages are fetched together.
+        let describe = |hit| self.describe(collection, highlighter.as_ref(), hit);
+        let hits: Vec<_> = collection.search(&search)?.into_iter().map(describe).collect();
+        hits.into_iter().collect()
+    }
+
+    fn describe(
+        &self,
+        collection: &Collection,
+        highlighter: Option<&Highlighter<'_>>,
+        pilesearch::Hit { id, score, .. }: pilesearch::Hit,
+    ) -> Result<Hit> {
+        let needs_document = self.fields || highlighter.is_some();
+        let document = if needs_document { collection.get(&id)? } else { None };
+        let snippets = highlighter.zip(document.as_ref()).zip(self.snippets);
+        let snippets = snippets.map(|((it, document), length)| it.snippets(document, length));
+        let snippets = snippets.transpose()?.map(|all| all.iter().map(in_pieces).collect());
+        Ok(Hit {
+            id,
+            score,
+            fields: document.filter(|_| self.fields).map(|it| it.fields),
+            snippets,
+        })
+    }
+}
+
+/// Offsets in UTF-8 are of no use to JavaScript.
+fn in_pieces(snippet: &Snippet) -> Json {
+    let piece = |(text, marked)| json!({ "text": text, "marked": marked });
+    json!({ "field": snippet.field, "pieces": snippet.pieces().map(piece).collect::<Json>() })
+}
