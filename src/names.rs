@@ -1,6 +1,6 @@
 //! One spelling for each choice, the same in the library, the command and stored schemas.
 
-/// Gives an enum `ALL`, `Display` and `FromStr`. `$what` names it in an error.
+/// Gives an enum `ALL`, `Display`, `FromStr` and the traits of serde. `$what` names it in an error.
 macro_rules! names {
     ($type:ty, $what:literal: $($variant:ident = $name:literal),+) => {
         impl $type {
@@ -28,6 +28,18 @@ macro_rules! names {
                 let reason = || format!("must be one of {}, but is {name:?}", [$($name),+].join(", "));
                 let found = Self::ALL.iter().find(|choice| choice.name() == name);
                 found.copied().ok_or_else(|| $crate::Error::BadSetting { name: $what, reason: reason() })
+            }
+        }
+
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.serialize_str(self.name())
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
             }
         }
     };

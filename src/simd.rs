@@ -1,7 +1,10 @@
 //! Which vector instructions this CPU has, and ways to use them.
 #![allow(unsafe_code)]
 
+use std::mem::MaybeUninit;
 use std::sync::LazyLock;
+
+use bytemuck::Pod;
 
 /// A set of instructions. Only [`Level::available`] makes one, so holding it proves that this CPU
 /// runs them.
@@ -95,10 +98,33 @@ pub(crate) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// WebAssembly has no hints, so there a byte is really loaded. Such loads hold up the core, and
+/// overlap only if they come together.
+pub(crate) const HAS_HINTS: bool = cfg!(not(target_family = "wasm"));
+
+/// Starts loading the first cache line of `item`.
+#[inline(always)]
+pub(crate) fn prefetch_one<T>(item: &T) {
+    if HAS_HINTS || size_of::<T>() == 0 {
+        return prefetch(item);
+    }
+    // SAFETY: the byte is part of `item`, and nothing is assumed of its value.
+    unsafe { std::ptr::from_ref(item).cast::<MaybeUninit<u8>>().read_volatile() };
+}
+
 /// Starts loading all of `items`.
 #[inline(always)]
-pub(crate) fn prefetch_all<T>(items: &[T]) {
-    let (mut line, end) = (items.as_ptr().cast::<u8>(), items.as_ptr_range().end.cast());
+pub(crate) fn prefetch_all<T: Pod>(items: &[T]) {
+    let bytes: &[u8] = bytemuck::cast_slice(items);
+    if !HAS_HINTS {
+        let mut offset = 0;
+        while let Some(byte) = bytes.get(offset) {
+            prefetch_one(byte);
+            offset += 64;
+        }
+        return bytes.last().map_or((), prefetch_one);
+    }
+    let (mut line, end) = (bytes.as_ptr(), bytes.as_ptr_range().end);
     line = line.wrapping_sub(line.addr() % 64);
     while line < end {
         prefetch(line);

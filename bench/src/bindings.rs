@@ -9,14 +9,15 @@ use pilesearch::prelude::*;
 use serde_json::json;
 
 use crate::peer::{Pass, Peer};
-use crate::report::{heading, on_one_thread, row, timed};
+use crate::report::{heading, on_one_thread, quantile, row, timed};
 use crate::vectors::truth::Truth;
 use crate::{Folders, wordnet};
 
 const K: usize = 10;
 
-/// The differences are small, so this takes more turns than the other suites.
-const ROUNDS: usize = 12;
+/// The differences are smaller than the machine's noise, so each pass is compared with the native one
+/// just before it, and the median of many such rounds counts.
+const ROUNDS: usize = 61;
 
 /// WordNet's pile and queries.
 pub struct Subject {
@@ -27,6 +28,15 @@ pub struct Subject {
     vectors: Vec<Vec<f32>>,
     /// The narrowest that reaches a recall of 0.95.
     beam: usize,
+}
+
+/// For each round, the microseconds for a query: natively, and then in each way.
+struct Rounds(Vec<Vec<f64>>);
+
+impl Rounds {
+    fn median(&self, figure: impl Fn(&[f64]) -> f64) -> f64 {
+        quantile(&mut self.0.iter().map(|round| figure(round)).collect::<Vec<_>>(), 0.5)
+    }
 }
 
 impl Subject {
@@ -47,7 +57,7 @@ impl Subject {
     fn native(&self, kind: &str) -> Result<Pass> {
         let search = |row: usize| match kind {
             "text" => Search::new().text(&self.texts[row]),
-            _ => Search::new().vector(&self.vectors[row][..]).effort(Effort::Beam(self.beam)),
+            _ => Search::new().vector(&self.vectors[row][..]).effort(Effort::Ef(self.beam)),
         };
         let all =
             || (0..self.texts.len()).map(|row| self.collection.search(&search(row))).collect();
@@ -55,38 +65,31 @@ impl Subject {
         Ok(Pass { seconds, rows: Truth::rows(hits?)? })
     }
 
-    /// The best microseconds for a query: natively, and then in each of the peer's `ways`. All must
-    /// give the same hits.
-    fn race(&self, peer: &mut Peer, kind: &str, ways: &[&str]) -> Result<Vec<f64>> {
-        let mut best = vec![f64::INFINITY; 1 + ways.len()];
-        for _ in 0..ROUNDS {
+    /// Runs the native library, and then each of the peer's `ways`. All must give the same hits.
+    fn race(&self, peer: &mut Peer, kind: &str, ways: &[&str]) -> Result<Rounds> {
+        let round = |_| {
             let mut passes = vec![self.native(kind)?];
             for way in ways {
                 passes.push(peer.ask(json!({ "kind": kind, "way": way, "beam": self.beam }))?);
             }
-            for (best, pass) in best.iter_mut().zip(&passes) {
-                anyhow::ensure!(pass.rows == passes[0].rows, "a binding gives other hits");
-                *best = best.min(pass.seconds * 1e6 / self.texts.len() as f64);
-            }
-        }
-        Ok(best)
+            let agree = passes.iter().all(|pass| pass.rows == passes[0].rows);
+            anyhow::ensure!(agree, "a binding gives other hits");
+            Ok(passes.iter().map(|pass| pass.seconds * 1e6 / self.texts.len() as f64).collect())
+        };
+        (0..ROUNDS).map(round).collect::<Result<_>>().map(Rounds)
     }
 
     pub fn python(&self, folders: &Folders) -> Result<()> {
         let mut command = Command::new(&folders.python);
         command.arg(in_project("bench/peers/binding.py")).args([&self.data, &self.pile]);
         let mut peer = Peer::spawn(command)?;
-        let columns = ["queries", "Rust", "a batch", "its rate", "single calls", "a call adds"];
+        let columns = ["queries", "Rust", "a batch's share of its rate", "a single call adds"];
         heading("Python: microseconds for a query", &columns);
         for kind in ["text", "vector"] {
-            let [rust, batch, single] = self.race(&mut peer, kind, &["batch", "single"])?[..]
-            else {
-                unreachable!("there are two ways")
-            };
-            let (rate, added) = (rust / batch, single - rust);
-            row([format!(
-                "{kind} | {rust:.1} | {batch:.1} | {rate:.2}x | {single:.1} | {added:.1}"
-            )]);
+            let rounds = self.race(&mut peer, kind, &["batch", "single"])?;
+            let (rust, rate) = (rounds.median(|it| it[0]), rounds.median(|it| it[0] / it[1]));
+            let added = rounds.median(|it| it[2] - it[0]);
+            row([format!("{kind} | {rust:.1} | {rate:.2} | {added:.1}")]);
         }
         Ok(())
     }
@@ -106,13 +109,10 @@ impl Subject {
             &["queries", "native", "Node", "its rate"],
         );
         for kind in ["text", "vector"] {
-            let times = self.race(&mut peer, kind, &["single"])?;
-            row([format!(
-                "{kind} | {:.1} | {:.1} | {:.2}x",
-                times[0],
-                times[1],
-                times[0] / times[1]
-            )]);
+            let rounds = self.race(&mut peer, kind, &["single"])?;
+            let [native, node] = [0, 1].map(|side| rounds.median(|it| it[side]));
+            let rate = rounds.median(|it| it[0] / it[1]);
+            row([format!("{kind} | {native:.1} | {node:.1} | {rate:.2}")]);
         }
         drop(peer);
         let status = node("orama.js").status()?;

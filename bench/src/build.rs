@@ -86,7 +86,7 @@ impl Job {
                     Kind::Rabitq1 => settings.codes(CodeKind::RaBitQ1),
                     Kind::Rabitq2 => settings.codes(CodeKind::RaBitQ2),
                     Kind::Rabitq4 => settings.codes(CodeKind::RaBitQ4),
-                    Kind::Ring => settings.encoding(GraphEncoding::Ring),
+                    Kind::Ring => settings.graph_encoding(GraphEncoding::Ring),
                     _ => settings,
                 });
                 let corpus = Corpus::new(Vec::<PathBuf>::new()).vectors(vectors);

@@ -38,6 +38,7 @@ pub fn check_file_header(bytes: &[u8]) -> Result<()> {
 
 /// What a record holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum RecordKind {
     /// A blob.
     Blob,

@@ -12,7 +12,7 @@ use crate::packed::Packed;
 use crate::{FormatError, Result, layout};
 
 /// Sections start at multiples of this many bytes, the size of a cache line.
-pub const ALIGNMENT: usize = 64;
+const ALIGNMENT: usize = 64;
 
 /// Four ASCII characters that name a format or a section.
 #[derive(

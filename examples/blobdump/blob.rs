@@ -141,7 +141,7 @@ fn graph(bytes: Bytes, detail: &Detail, report: &mut Report) -> Result<()> {
     report.fact("m0", header.m0.get());
     report.fact("construction beam", header.construction_beam.get());
     report.fact("codes", header.codes.to_string());
-    report.fact("base layer", index.settings().encoding.to_string());
+    report.fact("base layer", index.settings().graph_encoding.to_string());
     let shape = index.shape()?;
     report.fact("reachable", shape.reachable);
     let edges = [shape.edges].into_iter().chain(graph.upper().iter().map(|layer| layer.edges()));

@@ -1,11 +1,10 @@
 use std::sync::Arc;
 
 use pilesearch_formats::Value;
-use rayon::prelude::*;
 
 use super::{BM25Field, BM25Index, BM25Settings, Recipe};
 use crate::progress::Watcher;
-use crate::{Error, Progress, Result};
+use crate::{Error, Progress, Result, parallel};
 
 /// Builds a [`BM25Index`] over any 32-byte keys and terms, on the current rayon pool.
 ///
@@ -92,7 +91,7 @@ impl BM25Builder {
     /// Builds the index. Fails if a key was inserted twice, or if a setting makes no sense.
     pub fn build(mut self) -> Result<BM25Index> {
         Error::check_limit("the number of fields in a document", self.widest, self.fields.len())?;
-        self.documents.par_sort_unstable();
+        parallel::sort_by(&mut self.documents, Ord::cmp);
         let keys: Vec<Value> = self.documents.iter().map(|(key, _)| *key).collect();
         if let Some(pair) = keys.windows(2).find(|pair| pair[0] == pair[1]) {
             return Err(Error::RepeatedKey { key: pair[0] });

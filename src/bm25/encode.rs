@@ -8,12 +8,11 @@ use anybytes::Bytes;
 use pilesearch_formats::Value;
 use pilesearch_formats::positions::{PlacesWriter, Positions};
 use pilesearch_formats::sb25::{self, Contents, Posting, TermsWriter};
-use rayon::prelude::*;
 
 use super::invert::{Inverted, Inverter, Occurrence};
 use super::{BM25Field, BM25Index, BM25Settings, Tally};
 use crate::progress::Watcher;
-use crate::{Blob, Error, Result};
+use crate::{Blob, Error, Result, parallel, sort};
 
 /// The most documents in a batch. Its vocabulary should stay within a core's cache.
 const BATCH: usize = 16_384;
@@ -56,8 +55,7 @@ impl Recipe<'_> {
                 .advance(1)
                 .map(|()| self.encode_range(pieces.collect(), &scorer, keys.len()))
         };
-        let (ranges, places) =
-            (0..cuts.len()).into_par_iter().map(encode).collect::<Result<_>>()?;
+        let (ranges, places) = parallel::try_map(0..cuts.len(), encode)?.into_iter().unzip();
         drop(batches);
 
         let positions = self.has_positions.then(|| Positions::encode(places));
@@ -80,7 +78,7 @@ impl Recipe<'_> {
         read: impl Fn(usize, &mut Inverter) -> Result<()> + Sync,
     ) -> Result<Vec<Inverted>> {
         self.watcher.begin("analysing text", documents);
-        let size = (documents / (4 * rayon::current_num_threads())).clamp(64, BATCH);
+        let size = (documents / (4 * parallel::threads())).clamp(64, BATCH);
         let invert = |start: usize| {
             let batch = start..documents.min(start + size);
             let mut inverter = Inverter::new(self.fields.len());
@@ -90,7 +88,7 @@ impl Recipe<'_> {
             }
             self.watcher.advance(batch.len()).map(|()| inverter.finish())
         };
-        (0..documents).into_par_iter().step_by(size).map(invert).collect()
+        parallel::try_map((0..documents).step_by(size), invert)
     }
 
     /// Encodes the terms of one range, given each batch's tokens for each of them.
@@ -101,7 +99,7 @@ impl Recipe<'_> {
         documents: usize,
     ) -> (TermsWriter, PlacesWriter) {
         // Stable, so that each term's pieces stay in document order.
-        pieces.sort_by_key(|(term, _)| *term);
+        sort::by(&mut pieces, |a, b| a.0.cmp(&b.0));
         let (mut terms, mut positions) =
             (TermsWriter::new(documents as u32), PlacesWriter::default());
         let (mut postings, mut masks, mut counts, mut places) = (vec![], vec![], vec![], vec![]);

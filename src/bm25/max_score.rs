@@ -9,8 +9,8 @@ use std::cmp::Reverse;
 use pilesearch_formats::sb25::Postings;
 
 use super::candidates::{Candidates, MAX_SHIFT};
-use crate::simd;
 use crate::top_k::TopK;
+use crate::{simd, sort};
 
 /// One distinct term of a query.
 pub(crate) struct Leaf<'a> {
@@ -157,7 +157,7 @@ impl Windows {
     fn new(leaves: &mut [Leaf<'_>], documents: u32) -> Self {
         let frequencies = leaves.iter().enumerate().map(|(i, leaf)| (i, leaf.postings.frequency()));
         let mut order: Vec<_> = frequencies.filter(|&(i, _)| leaves[i].weight > 0).collect();
-        order.sort_by_key(|&(_, frequency)| Reverse(frequency));
+        sort::by_key(&mut order, |&(_, frequency)| Reverse(frequency));
         // Each window has a fixed cost for each term, and a wider one has looser bounds.
         let shift = (documents.max(1).ilog2().saturating_sub(5)).clamp(10, MAX_SHIFT);
         let count = (documents >> shift) as usize + 1;
@@ -187,19 +187,13 @@ impl Windows {
     fn route(&self) -> Vec<u32> {
         let mut route: Vec<u32> =
             (0..self.totals.len() as u32).filter(|&w| self.totals[w as usize] > 0).collect();
-        let promise = |&window: &u32| (Reverse(self.totals[window as usize]), window);
-        let leading = self.totals.len().div_ceil(LEADING).min(route.len());
-        let mut best = route.clone();
-        if leading < best.len() {
-            let cut = promise(best.select_nth_unstable_by_key(leading, promise).1);
-            best.truncate(leading);
-            route.retain(|window| promise(window) >= cut);
-        } else {
-            route.clear();
-        }
-        best.sort_unstable_by_key(promise);
-        best.extend(route);
-        best
+        let mut best = TopK::new(self.totals.len().div_ceil(LEADING), 1);
+        route.iter().for_each(|&window| best.offer(self.totals[window as usize], window));
+        let (bar, holder) = best.bar();
+        route.retain(|&window| {
+            (Reverse(self.totals[window as usize]), window) > (Reverse(bar), holder)
+        });
+        best.into_ranked().map(|(window, _)| window).chain(route).collect()
     }
 
     /// Gives each term of `window` its role. Returns what the probed ones can add to a candidate.

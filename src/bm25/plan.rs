@@ -15,7 +15,7 @@ use super::expression::{Expression, Fields, Term, Variants};
 use super::max_score::{self, AllReaching, Collector, Leaf};
 use super::node::{Judge, Node, PhraseTerm};
 use crate::top_k::TopK;
-use crate::{Error, Method, Result, Step};
+use crate::{Error, Method, Result, Step, sort};
 
 /// Looking a document up costs about as much as pruning this many postings.
 const LOOK_UP_COST: usize = 32;
@@ -180,7 +180,7 @@ impl<'a> Binder<'a> {
             bound.push(PhraseTerm { leaf, term, places, shift });
         }
         // A rare term has few places to start from.
-        bound.sort_by_key(|term| self.leaves[term.leaf].postings.frequency());
+        sort::by_key(&mut bound, |term| self.leaves[term.leaf].postings.frequency());
         Ok(Some(Node::Phrase(bound, fields)))
     }
 

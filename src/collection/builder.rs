@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use pilesearch_formats::Value;
-use rayon::prelude::*;
 
 use super::segment::{Draft, Writer};
 use super::shards::{self, Census, Parcel, Router, Spill};
@@ -14,7 +13,8 @@ use super::{Manifest, document};
 use crate::progress::Watcher;
 use crate::store::put_bytes;
 use crate::{
-    Analyser, Blob, BlobSink, Collection, Document, Error, Handle, Hashed, Progress, Result, Schema,
+    Analyser, Blob, BlobSink, Collection, Document, Error, Handle, Hashed, Progress, Result,
+    Schema, parallel,
 };
 
 /// Builds a [`Collection`] on the current rayon pool: a new one, or with [`Collection::edit`] the next
@@ -103,8 +103,8 @@ impl CollectionBuilder {
         self
     }
 
-    /// Makes an edit index all live documents again, as one segment or as its shards. That gives the very handle that a
-    /// new builder would for the same documents and schema.
+    /// Makes an edit index all live documents again, as one segment or as its shards. That gives the
+    /// very handle that a new builder would for the same documents and schema.
     pub fn compacting(self) -> Self {
         Self { is_compacting: true, ..self }
     }
@@ -234,6 +234,10 @@ impl CollectionBuilder {
                     Ok::<_, Error>(drafts.filter(|draft| !deleted.contains(&draft.key)))
                 });
                 if let Some(mut spill) = spill.or_else(|| new_spill(&schema)) {
+                    if cfg!(target_family = "wasm") {
+                        let reason = "need a temporary file, which WebAssembly lacks".into();
+                        return Err(Error::BadSetting { name: "shards", reason });
+                    }
                     drafts.into_iter().try_for_each(|draft| spill.push(&draft))?;
                     for drafts in kept {
                         drafts?.try_for_each(|draft| spill.push(&draft))?;
@@ -269,8 +273,7 @@ impl CollectionBuilder {
     pub fn parcels(&self) -> Result<Vec<Parcel>> {
         let (router, mut parcels) = (Router::new(&self.schema)?, Vec::new());
         self.for_each_batch(|drafts| {
-            parcels
-                .extend(drafts.par_iter().map(|it| router.parcel(it)).collect::<Result<Vec<_>>>()?);
+            parcels.extend(parallel::try_map(drafts, |it| router.parcel(it))?);
             Ok(())
         })?;
         Ok(parcels)

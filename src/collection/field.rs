@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use pilesearch_formats::table::{MAX_ENTRY, Table};
-use serde::{Deserialize, Serialize};
 use serde_json::{Number, Value as Json};
 
 use super::{dates, document};
@@ -12,8 +11,7 @@ use crate::query::ValueType;
 use crate::{Error, Result, Value};
 
 /// What a field that can be filtered by holds. A document may have any number of values.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FieldKind {
     /// Text of up to 255 bytes that is compared whole.

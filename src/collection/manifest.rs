@@ -17,7 +17,8 @@ pub struct Manifest {
 impl Blob for Manifest {
     fn from_bytes(bytes: Bytes) -> Result<Self> {
         let view = manifest::Manifest::open(bytes)?;
-        let schema = serde_json::from_slice(view.schema()).ok();
+        let schema =
+            str::from_utf8(view.schema()).ok().and_then(|it| serde_json::from_str(it).ok());
         let schema = schema.filter(|schema: &Schema| schema.check().is_ok());
         Ok(Self { schema: schema.ok_or_else(|| FORMAT.damaged("schema"))?, view })
     }

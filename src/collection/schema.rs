@@ -189,10 +189,10 @@ impl Schema {
     }
 
     /// The side of a search that is written `text`, `vector` or `vector:SPACE`.
-    pub fn side(&self, name: &str) -> Result<Side> {
+    pub(super) fn side(&self, name: &str) -> Result<Side> {
         match name.split_once(':').map_or((name, None), |(kind, space)| (kind, Some(space))) {
             ("text", None) => Ok(Side::Text),
-            ("vector", space) => Ok(Side::Space(self.space_name(space)?.into())),
+            ("vector", space) => Ok(Side::Vector(self.space_name(space)?.into())),
             _ => {
                 let reason = format!("must be text, vector or vector:SPACE, but is {name:?}");
                 Err(Error::BadSetting { name: "a side", reason })
@@ -245,7 +245,7 @@ impl Schema {
         Error::BadFilter {
             field: field.into(),
             reason,
-            known: self.fields().map(|(name, kind)| (name.into(), kind)).collect(),
+            known: self.fields().map(|(name, kind)| (name.into(), kind.name())).collect(),
         }
     }
 

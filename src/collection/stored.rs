@@ -4,12 +4,11 @@ use std::borrow::Borrow;
 
 use pilesearch_formats::documents::{Directory, PAGE_FORMAT, Page};
 use pilesearch_formats::{Hash, Value};
-use rayon::prelude::*;
 use serde_json::{Map, Value as Json};
 
 use crate::progress::Watcher;
 use crate::store::put_bytes;
-use crate::{BlobSink, BlobSource, Document, Error, Hashed, Result};
+use crate::{BlobSink, BlobSource, Document, Error, Hashed, Result, parallel};
 
 /// A page is at least this long before compression, and on average twice as long.
 const PAGE: usize = 16 << 10;
@@ -63,9 +62,11 @@ fn id_in(fields: &Map<String, Json>) -> Option<&str> {
 /// The document, and for each space the first bytes of its embedding's hash, or zeros.
 pub(super) fn decode(record: &[u8]) -> Result<(Document, &[[u8; 8]])> {
     let parts = || {
-        let mut json = serde_json::Deserializer::from_slice(record).into_iter();
-        let fields: Map<String, Json> = json.next()?.ok()?;
-        let (prefixes, id) = match &record[json.byte_offset()..] {
+        let json = str::from_utf8(record)
+            .or_else(|end| str::from_utf8(&record[..end.valid_up_to()]))
+            .ok()?;
+        let fields: Map<String, Json> = serde_json::from_str(json).ok()?;
+        let (prefixes, id) = match &record[json.len()..] {
             [END_OF_FIELDS, spaces, rest @ ..] => {
                 rest.split_at_checked(8 * usize::from(*spaces))?
             }
@@ -106,7 +107,7 @@ pub(super) fn read_all(store: &dyn BlobSource, directory: &Directory) -> Result<
     let read = |&page: &Hash| {
         Ok(Page::decode(store.get_bytes(page)?)?.records().map(|it| Record(it.into())).collect())
     };
-    let pages: Vec<Vec<Record>> = directory.pages().par_iter().map(read).collect::<Result<_>>()?;
+    let pages: Vec<Vec<Record>> = parallel::try_map(directory.pages(), read)?;
     Ok(pages.into_iter().flatten().collect())
 }
 
@@ -137,7 +138,7 @@ pub(super) fn write<R: Borrow<Record> + Sync>(
     for pages in pages.chunks(256) {
         let compress =
             |page: &&[R]| Hashed::new(Page::encode(page.iter().map(|it| &*it.borrow().0)));
-        for (blob, page) in pages.par_iter().map(compress).collect::<Vec<_>>().iter().zip(pages) {
+        for (blob, page) in parallel::map(pages, compress).iter().zip(pages) {
             store.put_hashed(blob)?;
             directory.push((blob.hash(), page.len() as u32));
         }

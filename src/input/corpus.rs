@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::source::{Opener, Source};
 use super::values::{Origin, Reader, Sample, Tidy, Wanted};
-use super::{Dialect, InputError, Options, Place, Rows, Vectors};
+use super::{Dialect, IndexOptions, InputError, Place, Rows, Vectors};
 use crate::progress::Watcher;
 use crate::vector::MAX_DIMENSION;
 use crate::{CollectionBuilder, Document, Error, Progress, Result, Schema};
@@ -96,15 +96,15 @@ impl Corpus {
     /// Reads and checks everything. Ids come from the schema's id field, else from `_id` or `id`,
     /// else they are row numbers from 0. Spaces that `schema` lacks get the default settings.
     pub fn read(self, schema: Schema) -> Result<CollectionBuilder> {
-        self.read_new(schema, &Options::default())
+        self.read_new(schema, &IndexOptions::default())
     }
 
     /// Like [`read`](Self::read), with the schema that `options` spell.
-    pub fn read_as(self, options: &Options) -> Result<CollectionBuilder> {
+    pub fn read_as(self, options: &IndexOptions) -> Result<CollectionBuilder> {
         self.read_new(options.schema()?, options)
     }
 
-    fn read_new(mut self, mut schema: Schema, options: &Options) -> Result<CollectionBuilder> {
+    fn read_new(mut self, mut schema: Schema, options: &IndexOptions) -> Result<CollectionBuilder> {
         let (sources, sample) = self.open(&schema)?;
         self.find_vector_fields(&schema, &sample);
         for (space, supply) in &self.vectors {

@@ -61,8 +61,7 @@ fn delimiter(text: &str) -> Result<char, &'static str> {
 }
 
 /// A format of documents.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum InputFormat {
     /// JSON Lines, an array of objects, or objects one after another.
@@ -78,8 +77,7 @@ pub enum InputFormat {
 }
 
 /// What comes before the fraction of a number. The other mark may group its thousands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DecimalMark {
     /// `1,234.5`
@@ -89,18 +87,14 @@ pub enum DecimalMark {
 }
 
 /// The order of the numbers in a date. Years of two digits run from 1969 to 2068.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DateOrder {
     /// `31/12/2024`
-    #[serde(rename = "dmy")]
     DayMonthYear,
     /// `12/31/2024`
-    #[serde(rename = "mdy")]
     MonthDayYear,
     /// `24/12/31`
-    #[serde(rename = "ymd")]
     YearMonthDay,
 }
 

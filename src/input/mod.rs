@@ -5,17 +5,18 @@
 
 mod corpus;
 mod dialect;
-mod error;
-mod options;
+mod index_options;
 mod queries;
+mod search_options;
 mod source;
 mod values;
 mod vectors;
 
 pub use self::corpus::Corpus;
 pub use self::dialect::{DateOrder, DecimalMark, Dialect, InputFormat};
-pub use self::error::{InputError, Place};
-pub use self::options::{Options, PerSpace, Preset};
+pub use self::index_options::{IndexOptions, PerSpace, Preset};
 pub use self::queries::{Queries, Query};
+pub use self::search_options::SearchOptions;
 pub use self::source::Rows;
 pub use self::vectors::Vectors;
+pub use crate::error::{InputError, Place};

@@ -10,10 +10,10 @@ use pilesearch_formats::Hash;
 
 pub use self::handle::Handle;
 pub use self::memory::MemoryStore;
-pub(crate) use self::pile::Salvage;
 #[cfg(feature = "input")]
 pub(crate) use self::pile::map_file;
 pub use self::pile::{Damage, Move, PartialPile, Pile, Snapshot};
+pub(crate) use self::pile::{Salvage, expect_scattered_reads};
 use crate::Result;
 
 /// A type that is a view of immutable bytes, and so can be stored.

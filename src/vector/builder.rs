@@ -3,7 +3,6 @@ use std::sync::Arc;
 
 use pilesearch_formats::Hash;
 use pilesearch_formats::sh25::{Header, MAX_NODES, Sh25};
-use rayon::prelude::*;
 
 use super::construct::Layer;
 use super::widen::widen;
@@ -11,7 +10,7 @@ use super::{AnyEmbedding, CodeKind, Element, Embedding, GraphEncoding, HNSWIndex
 use super::{codes, connect, construct};
 use crate::progress::Watcher;
 use crate::store::put_bytes;
-use crate::{Blob, BlobSink, Error, Handle, Hashed, Progress, Result};
+use crate::{Blob, BlobSink, Error, Handle, Hashed, Progress, Result, parallel};
 
 /// Builds an [`HNSWIndex`], on the current rayon pool.
 ///
@@ -76,10 +75,10 @@ pub(crate) fn build(
     watcher: &Watcher,
     store: &mut dyn BlobSink,
 ) -> Result<Sh25> {
-    if settings.encoding == GraphEncoding::Ring && cfg!(not(feature = "ring")) {
+    if settings.graph_encoding == GraphEncoding::Ring && cfg!(not(feature = "ring")) {
         return Err(Error::NeedsFeature { feature: "ring" });
     }
-    blobs.par_sort_unstable_by_key(Hashed::hash);
+    parallel::sort_by(&mut blobs, |a, b| a.hash().cmp(&b.hash()));
     blobs.dedup_by_key(|blob| blob.hash());
     Error::check_limit("the number of embeddings", blobs.len(), MAX_NODES as usize)?;
 
@@ -128,7 +127,7 @@ pub(crate) fn build(
         metric: settings.metric as u8,
         layers: layers.len() as u8,
         code_kind: settings.codes as u8,
-        encoding: settings.encoding as u8,
+        encoding: settings.graph_encoding as u8,
     };
     Ok(Sh25::open(Sh25::encode(&header, handles, layers.iter().rev().map(Layer::rows)))?)
 }

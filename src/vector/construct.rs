@@ -6,13 +6,12 @@
 //! added in a fixed order (after ParlayANN, Manohar et al., 2024).
 
 use pilesearch_formats::codes::Codes;
-use rayon::prelude::*;
 
 use super::beam::{Graph, Near, Walk};
 use super::codes::{Origin, Ruler};
 use super::{HNSWSettings, Metric};
 use crate::progress::Watcher;
-use crate::{Result, simd};
+use crate::{Result, parallel, simd};
 
 /// A batch adds at most one node for this many that are there. Its nodes cannot see each other.
 const GROWTH: usize = 16;
@@ -120,26 +119,25 @@ struct Linker<'a> {
 impl Linker<'_> {
     fn add(&self, layer: &mut Layer, batch: std::ops::Range<u32>, watcher: &Watcher) -> Result<()> {
         // Nodes that take the same way down are close, and find each other's codes in the cache.
-        let mut ways: Vec<(Vec<u32>, u32)> =
-            batch.into_par_iter().map(|node| (self.way_down(node), node)).collect();
-        ways.par_sort_unstable();
+        let mut ways = parallel::map(batch, |node| (self.way_down(node), node));
+        parallel::sort_by(&mut ways, Ord::cmp);
         let search = |(way, node): &(Vec<u32>, u32)| {
             let row = self.neighbours(layer, *node, way.last().map_or(0, |&entry| entry));
             watcher.advance(1).map(|()| (*node, row))
         };
-        let rows: Vec<(u32, Vec<u32>)> = ways.par_iter().map(search).collect::<Result<_>>()?;
+        let rows = parallel::try_map(&ways, search)?;
 
         let mut back_links = Vec::new();
         for (node, row) in rows {
             layer.set_row(node, &row);
             back_links.extend(row.into_iter().map(|neighbour| (neighbour, node)));
         }
-        back_links.par_sort_unstable();
+        parallel::sort_by(&mut back_links, Ord::cmp);
         let extend = |links: &[(u32, u32)]| {
             let node = links[0].0;
             (node, self.prune(node, layer.neighbours(node).chain(links.iter().map(|link| link.1))))
         };
-        let rows: Vec<_> = back_links.par_chunk_by(|a, b| a.0 == b.0).map(extend).collect();
+        let rows = parallel::map(back_links.chunk_by(|a, b| a.0 == b.0), extend);
         rows.into_iter().for_each(|(node, row)| layer.set_row(node, &row));
         Ok(())
     }

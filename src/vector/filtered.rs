@@ -175,16 +175,20 @@ impl Search<'_> {
         ranking: &mut impl Ranking,
     ) -> Result<bool> {
         let ruler = self.ruler();
-        with_layer!(base, graph => self.with_walk(|walk| {
-            let (graph, entry) = (TwoHop { graph, matches }, walk.descend(upper.iter().rev(), &ruler, |_| {}));
-            let entries: Vec<u32> = graph.neighbours(entry).chain(matches.list.iter().copied().take(SEEDS)).collect();
-            if entries.is_empty() {
-                return Ok(false);
-            }
-            let (found, ruler) = walk.focus(&graph, ruler, &entries, beam, k.max(10) - 1);
+        self.with_walk(|walk| {
+            let entry = walk.descend(upper.iter().rev(), &ruler, |_| {});
+            let seeds = matches.list.iter().copied().take(SEEDS);
+            let (found, ruler) = with_layer!(base, graph => {
+                let graph = TwoHop { graph, matches };
+                let entries: Vec<u32> = graph.neighbours(entry).chain(seeds).collect();
+                if entries.is_empty() {
+                    return Ok(false);
+                }
+                walk.focus(&graph, ruler, &entries, beam, k.max(10) - 1)
+            });
             let is_full = found.len() == beam;
             is_full.then(|| self.rank(found, k, (ruler, UNLIKELY), ranking)).transpose()?;
             Ok(is_full)
-        }))
+        })
     }
 }

@@ -1,13 +1,10 @@
 //! Exact scores. They are summed in `f64` in one fixed order, so every CPU gives the same bits.
 
-use serde::{Deserialize, Serialize};
-
 use crate::names::names;
 use crate::{Error, Result, simd};
 
 /// How two vectors are compared. A higher score is always better.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Metric {
     /// The cosine of the angle, from -1 to 1.
@@ -87,9 +84,11 @@ fn sum_over(a: &[impl Copy + Into<f64>], b: &[f32], term: impl Fn(f64, f64) -> f
         || {
             let mut sums = [0.0; LANES];
             for (a, b) in a_rows.iter().zip(b_rows) {
-                for lane in 0..LANES {
-                    sums[lane] += term(a[lane].into(), b[lane].into());
+                // Spelt out, since a build for size would keep a loop's sums in memory.
+                macro_rules! add {
+                    ($($i:literal)*) => { $(sums[$i] += term(a[$i].into(), b[$i].into());)* };
                 }
+                add!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
             }
             sums
         },

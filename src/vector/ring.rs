@@ -4,7 +4,7 @@
 //! gives a node's higher neighbours, and selecting the node in it gives its lower ones.
 
 use anybytes::Bytes;
-use jerky::bit_vector::Rank9SelIndex;
+use jerky::bit_vector::{Rank, Rank9SelIndex, Select};
 use jerky::char_sequences::WaveletMatrix;
 use jerky::{BitVector, BitVectorData, BitVectorIndex};
 use pilesearch_formats::packed::Packed;
@@ -17,6 +17,8 @@ use crate::Result;
 pub(super) struct Ring {
     offsets: Packed,
     highers: WaveletMatrix<Rank9SelIndex>,
+    /// Those of `highers`, top first, each with its number of zeros.
+    levels: Vec<(BitVector<Rank9SelIndex>, usize)>,
 }
 
 impl Ring {
@@ -33,12 +35,41 @@ impl Ring {
             (spare == 0).then(|| BitVector::new(data.clone(), Rank9SelIndex::build(&data)))
         };
         let levels: Option<Vec<_>> = bits.levels.iter().map(level).collect();
-        let highers =
-            levels.and_then(|levels| WaveletMatrix::from_layers(1 << levels.len(), levels).ok());
+        let levels = levels.ok_or_else(|| FORMAT.damaged("ring"))?;
+        let highers = WaveletMatrix::from_layers(1 << levels.len(), levels.clone());
+        let counted = |level: BitVector<_>| {
+            let zeros = level.rank0(bits.edges()).unwrap_or(0);
+            (level, zeros)
+        };
         Ok(Self {
             offsets: bits.offsets.clone(),
-            highers: highers.ok_or_else(|| FORMAT.damaged("ring"))?,
+            highers: highers.map_err(|_| FORMAT.damaged("ring"))?,
+            levels: levels.into_iter().map(counted).collect(),
         })
+    }
+
+    /// The positions of the edges whose higher end is `node`. The matrix's own `select` would go down
+    /// its levels again for each; this goes down once, and then up with all of them.
+    fn positions(&self, node: u32) -> Option<Vec<usize>> {
+        let is_set = |depth: usize| node >> (self.levels.len() - 1 - depth) & 1 == 1;
+        let mut run = 0..self.highers.len();
+        for (depth, (level, zeros)) in self.levels.iter().enumerate() {
+            let below = |position| match is_set(depth) {
+                true => Some(zeros + level.rank1(position)?),
+                false => level.rank0(position),
+            };
+            run = below(run.start)?..below(run.end)?;
+        }
+        let mut positions: Vec<usize> = run.collect();
+        for (depth, (level, zeros)) in self.levels.iter().enumerate().rev() {
+            for position in &mut positions {
+                *position = match is_set(depth) {
+                    true => level.select1(*position - zeros)?,
+                    false => level.select0(*position)?,
+                };
+            }
+        }
+        Some(positions)
     }
 
     /// The lower end of the edge at `position`.
@@ -61,8 +92,7 @@ impl Graph for Ring {
         let (value, edges) = (node as usize, self.highers.len());
         let higher =
             self.offsets.run(value, edges).filter_map(|position| self.highers.access(position));
-        let count = self.highers.rank(edges, value).unwrap_or(0);
-        let lower = (0..count).filter_map(move |nth| self.highers.select(nth, value));
+        let lower = self.positions(node).into_iter().flatten();
         higher.map(|node| node as u32).chain(lower.map(|position| self.lower(position)))
     }
 }

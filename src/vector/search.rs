@@ -2,15 +2,13 @@
 
 use std::cell::Cell;
 
-use rayon::prelude::*;
-
 use super::base::with_layer;
 use super::beam::{Near, Walk};
 use super::codes::{Certainty, Origin, Ruler, Scout};
 use super::metric::Scorer;
 use super::{Effort, Searcher};
 use crate::top_k::{Ordered, TopK};
-use crate::{Method, Result, Step, simd};
+use crate::{Method, Result, Step, parallel, simd};
 
 /// After a walk, a candidate is scored unless its code puts it this far out of the ranking.
 pub(super) const UNLIKELY: Certainty = Certainty::Deviations(3.5);
@@ -92,7 +90,7 @@ impl<'a> Search<'a> {
         // The very nearest may be the query itself, whose distance says nothing about the ruler.
         let rank = k.max(10) - 1;
         self.with_walk(|walk| {
- let entry = walk.descend(searcher.graph.upper().iter().rev(), &ruler, |_| {});
+            let entry = walk.descend(searcher.graph.upper().iter().rev(), &ruler, |_| {});
             if let Some(batches) = searcher.batches.as_ref().filter(|_| may_leap) {
                 // Estimates scatter, so a leap stands on two or three nodes for each that it keeps.
                 let width = (beam / 2).max(rank + 1);
@@ -102,7 +100,9 @@ impl<'a> Search<'a> {
                 }
             }
             // Node 0 leads to every node, so the beam always fills.
-            let (found, ruler) = with_layer!(searcher.base()?, base => walk.focus(base, ruler, &[entry, 0], beam, rank));
+            let (layer, entries) = (searcher.base()?, [entry, 0]);
+            let (found, ruler) =
+                with_layer!(layer, base => walk.focus(base, ruler, &entries, beam, rank));
             then(found, ruler)
         })
     }
@@ -138,12 +138,11 @@ impl<'a> Search<'a> {
                 let nodes: Vec<u32> = (first..end.min(first + STRETCH)).map(&node).collect();
                 ruler.within(&nodes, reach, certainty)
             };
-            let stretches: Vec<Vec<Near>> =
-                if end - start > 4 * STRETCH && rayon::current_num_threads() > 1 {
-                    (start..end).into_par_iter().step_by(STRETCH).map(stretch).collect()
-                } else {
-                    (start..end).step_by(STRETCH).map(stretch).collect()
-                };
+            let firsts = (start..end).step_by(STRETCH);
+            let stretches = match firsts.len() > 4 && parallel::threads() > 1 {
+                true => parallel::map(firsts, stretch),
+                false => firsts.map(stretch).collect(),
+            };
             let mut found = stretches.concat();
             if k < found.len() {
                 found.select_nth_unstable(k);

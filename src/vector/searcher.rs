@@ -13,6 +13,7 @@ use super::search::{Search, UNLIKELY, certainty_of};
 use super::{AnyEmbedding, CodeKind, Effort, GraphEncoding, HNSWSettings, Metric, Ranking};
 use crate::lazy::opened;
 use crate::simd;
+use crate::store::expect_scattered_reads;
 use crate::{BlobSource, Method, Result, Step};
 
 /// A scan measures about this many nodes in the time that a walk spends on each place of its beam.
@@ -46,10 +47,10 @@ pub(super) fn settings_of(graph: &Sh25) -> Result<HNSWSettings> {
     let metric = Metric::ALL.get(usize::from(header.metric));
     let codes = CodeKind::ALL.iter().find(|&&kind| kind as u8 == header.code_kind);
     let encoding = GraphEncoding::ALL.get(usize::from(header.encoding));
-    let settings = metric.zip(codes).zip(encoding).map(|((&metric, &codes), &encoding)| {
+    let settings = metric.zip(codes).zip(encoding).map(|((&metric, &codes), &graph_encoding)| {
         let [dimension, m, ef_construction] =
             [header.dimension, header.m, header.construction_beam].map(|n| n.get() as usize);
-        HNSWSettings { dimension, metric, m, ef_construction, codes, encoding }
+        HNSWSettings { dimension, metric, m, ef_construction, codes, graph_encoding }
     });
     Ok(settings.filter(|it| it.check().is_ok()).ok_or_else(|| sh25::FORMAT.damaged("settings"))?)
 }
@@ -66,6 +67,10 @@ impl Searcher {
             let shape = (opened.nodes, opened.elements.get() as usize);
             batches::FORMAT
                 .check(shape == (header.nodes, codes.header().elements()), "size for its graph")?;
+        }
+        let companion = batches.as_ref().map(Batches::sections);
+        for blob in [graph.sections(), codes.sections()].into_iter().chain(companion) {
+            expect_scattered_reads(blob.bytes());
         }
         let frame = Frame::of(settings.metric, &codes);
         Ok(Self {
@@ -193,7 +198,7 @@ impl Searcher {
         match effort {
             _ if !self.is_linked() => None,
             Effort::Auto => self.unless_scan_is_faster(self.settings.default_beam(k)),
-            Effort::Beam(beam) if self.nodes() > 0 => Some(beam.max(k).clamp(1, self.nodes() + 1)),
+            Effort::Ef(beam) if self.nodes() > 0 => Some(beam.max(k).clamp(1, self.nodes() + 1)),
             _ => None,
         }
     }
@@ -203,7 +208,7 @@ impl Searcher {
     pub fn effort_for_share(&self, effort: Effort, k: usize, share: f32) -> Effort {
         let beam = (self.settings.default_beam(k) as f32 * share.sqrt().max(0.5)) as usize;
         if effort == Effort::Auto {
-            self.unless_scan_is_faster(beam).map_or(effort, Effort::Beam)
+            self.unless_scan_is_faster(beam).map_or(effort, Effort::Ef)
         } else {
             effort
         }

@@ -11,8 +11,7 @@ use crate::{Error, Result};
 pub(crate) const MAX_DIMENSION: usize = 16_384;
 
 /// What a walk reads in place of the embeddings. None needs training, and scores stay exact.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum CodeKind {
     /// Eight bits an element.
@@ -40,8 +39,7 @@ impl CodeKind {
 }
 
 /// How the base layer of a graph is stored. `HNSW_GRAPH_ENCODING.md` compares them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GraphEncoding {
     /// Each node's neighbours in a row.
@@ -70,14 +68,15 @@ pub struct HNSWSettings {
     /// What a walk reads; eight bits an element by default.
     pub codes: CodeKind,
     /// How the base layer is stored; CSR by default.
-    pub encoding: GraphEncoding,
+    #[serde(rename = "encoding")]
+    pub graph_encoding: GraphEncoding,
 }
 
 impl HNSWSettings {
     /// The default settings for embeddings of `dimension` elements, from 1 to 16,384.
     pub fn new(dimension: usize) -> Self {
-        let (metric, codes, encoding) = Default::default();
-        Self { dimension, metric, m: 16, ef_construction: 200, codes, encoding }
+        let (metric, codes, graph_encoding) = Default::default();
+        Self { dimension, metric, m: 16, ef_construction: 200, codes, graph_encoding }
     }
 
     /// The preset for a small index: two-bit codes, and fewer neighbours.
@@ -96,8 +95,8 @@ impl HNSWSettings {
     }
 
     /// Sets the encoding of the base layer.
-    pub fn encoding(self, encoding: GraphEncoding) -> Self {
-        Self { encoding, ..self }
+    pub fn graph_encoding(self, graph_encoding: GraphEncoding) -> Self {
+        Self { graph_encoding, ..self }
     }
 
     /// Sets the metric.
@@ -135,12 +134,13 @@ impl HNSWSettings {
         let fits = (1..=MAX_DIMENSION).contains(&dimension);
         Error::check_setting(fits, "the dimension", "from 1 to 16384", dimension)?;
         Error::check_setting((2..=256).contains(&m), "m", "from 2 to 256", m)?;
-        let is_coherent = (self.codes, self.encoding) != (CodeKind::Fast, GraphEncoding::Ring);
+        let is_coherent =
+            (self.codes, self.graph_encoding) != (CodeKind::Fast, GraphEncoding::Ring);
         Error::check_setting(
             is_coherent,
             "the graph's encoding",
             "csr with fast codes, which store every edge again",
-            self.encoding,
+            self.graph_encoding,
         )?;
         let rule = format!("from m ({m}) to 65536, since the beam supplies a node's m neighbours");
         Error::check_setting((m..=65_536).contains(&beam), "ef_construction", &rule, beam)
@@ -154,8 +154,8 @@ pub enum Effort {
     /// Walks the graph with a beam that suits `k`, or scans if that is faster.
     #[default]
     Auto,
-    /// Walks the graph with a beam this wide, or `k` wide if that is more. HNSW calls this `ef`.
-    Beam(usize),
+    /// Walks the graph with a beam this wide, or `k` wide if that is more.
+    Ef(usize),
     /// Considers every embedding, and so misses nothing.
     Exact,
 }

@@ -4,14 +4,13 @@
 //! was linked while it grew, so each node now chooses again among all that are two steps away.
 
 use pilesearch_formats::codes::Codes;
-use rayon::prelude::*;
 
 use super::beam::{Graph, Near};
 use super::codes::{Origin, Ruler};
 use super::construct::{Layer, select};
 use super::{Metric, connect};
-use crate::Result;
 use crate::progress::Watcher;
+use crate::{Result, parallel};
 
 /// A node chooses among this many of its nearest for each slot.
 const CANDIDATES_PER_SLOT: usize = 3;
@@ -27,7 +26,7 @@ pub(super) fn widen(
     slots: usize,
     watcher: &Watcher,
 ) -> Result<Layer> {
-    let (chooser, nodes) = (Chooser { codes, metric }, || (0..base.nodes() as u32).into_par_iter());
+    let (chooser, nodes) = (Chooser { codes, metric }, || 0..base.nodes() as u32);
     watcher.begin("choosing neighbours", 3 * base.nodes());
     let sources = reversed(base.rows().collect(), CANDIDATES_PER_SLOT * slots);
     let choose = |node: u32| {
@@ -42,7 +41,7 @@ pub(super) fn widen(
         let candidates = Ruler::finest(metric, codes, &origin).sorted(pool.iter().copied());
         watcher.advance(1).map(|()| (select(codes, metric, candidates, slots - 1), pool))
     };
-    let (picks, pools): (Vec<_>, Vec<_>) = nodes().map(choose).collect::<Result<_>>()?;
+    let (picks, pools): (Vec<_>, Vec<_>) = parallel::try_map(nodes(), choose)?.into_iter().unzip();
 
     // Links back come next: without them, few ways lead to an outlier.
     let sources = reversed(picks.iter().map(Vec::as_slice).collect(), CANDIDATES_PER_SLOT * slots);
@@ -50,14 +49,14 @@ pub(super) fn widen(
         let both = picks[node as usize].iter().chain(&sources[node as usize]).copied();
         watcher.advance(1).map(|()| chooser.fill(node, &[], both, slots - 1))
     };
-    let mut layer = Layer::of_rows(nodes().map(link_back).collect::<Result<_>>()?, slots);
+    let mut layer = Layer::of_rows(parallel::try_map(nodes(), link_back)?, slots);
     connect::connect(&mut layer, upper, metric, codes);
 
     let fill = |node: u32| {
         let pool = pools[node as usize].iter().copied();
         watcher.advance(1).map(|()| chooser.fill(node, layer.row(node), pool, slots))
     };
-    Ok(Layer::of_rows(nodes().map(fill).collect::<Result<_>>()?, slots))
+    Ok(Layer::of_rows(parallel::try_map(nodes(), fill)?, slots))
 }
 
 /// For each node, the first `limit` of those whose rows have it.

@@ -34,7 +34,7 @@ fn no_flipped_byte_makes_a_walk_panic_or_hang() {
                 let damaged = Damaged(store.clone(), hash, bytes.into());
                 let graph = damaged.get(handle).and_then(|index| index.attach(&damaged));
                 let hits =
-                    graph.and_then(|graph| graph.with_effort(Effort::Beam(20)).top_k(&[1.0; 8], 5));
+                    graph.and_then(|graph| graph.with_effort(Effort::Ef(20)).top_k(&[1.0; 8], 5));
                 answered += usize::from(hits.is_ok());
             }
         }

@@ -176,8 +176,7 @@ fn any_filter_gives_enough_hits_that_pass_it_on_every_path() {
         let mut right = 0;
         for query in &vectors[COUNT - 20..] {
             let search = filtered.clone().vector(&query[..]);
-            let (hits, work) =
-                collection.explain(&search.clone().effort(Effort::Beam(20))).unwrap();
+            let (hits, work) = collection.explain(&search.clone().effort(Effort::Ef(20))).unwrap();
             assert!(hits.len() == passing.min(10) && hits.iter().all(|hit| passes(&hit.id)));
             methods.extend(work[0].steps.last().map(|step| step.method));
             let exact = ids(&collection, search.effort(Effort::Exact));
@@ -202,7 +201,7 @@ fn any_filter_gives_enough_hits_that_pass_it_on_every_path() {
         assert!(methods.contains(&method), "{method:?} was never used");
     }
 
-    let rough = Search::new().vector(&vectors[0][..]).effort(Effort::Beam(1));
+    let rough = Search::new().vector(&vectors[0][..]).effort(Effort::Ef(1));
     for search in
         [rough.clone(), rough.clone().filter(Filter::below("any", 6_000)), rough.text("w2")]
     {

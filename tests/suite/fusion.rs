@@ -28,7 +28,7 @@ fn both() -> Search {
 fn a_weight_of_zero_leaves_the_other_sides_own_order() {
     for fusion in [Fusion::ReciprocalRank, Fusion::Weighted] {
         let only = |off: Side| ids(&zoo(), both().fusion(fusion).weight(off, 0.0)).concat();
-        assert_eq!([only(Side::Space("looks".into())), only(Side::Text)], ["abc", "cdba"]);
+        assert_eq!([only(Side::Vector("looks".into())), only(Side::Text)], ["abc", "cdba"]);
     }
     assert!(zoo().search(&both().weight(Side::Text, -1.0)).is_err());
 }

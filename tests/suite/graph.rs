@@ -29,8 +29,10 @@ impl Twins {
         let index = store.get(handle).unwrap();
         let shape = index.shape().unwrap();
         assert_eq!(shape.reachable, index.handles().len());
-        assert!(shape.max_degree <= 2 * settings.m || settings.encoding == GraphEncoding::Ring);
-        Self { graph: index.attach(&store).unwrap().with_effort(Effort::Beam(96)), index, flat }
+        assert!(
+            shape.max_degree <= 2 * settings.m || settings.graph_encoding == GraphEncoding::Ring
+        );
+        Self { graph: index.attach(&store).unwrap().with_effort(Effort::Ef(96)), index, flat }
     }
 
     fn recall(&self, queries: &[Vec<f32>]) -> f64 {
@@ -112,7 +114,7 @@ fn vectors_that_differ_in_their_last_bits_are_all_reachable() {
     let mut twin = || centre.iter().map(|x| f32::from_bits(x.to_bits() ^ rng.u32(..4))).collect();
     let mut vectors: Vec<Vec<f32>> = (0..100_000).map(|_| twin()).collect();
     vectors.extend(samples::vectors(rng, 2_000, 16));
-    let twins = Twins::with(HNSWSettings::new(16).ef_construction(32), &vectors);
+    let twins = Twins::with(HNSWSettings::new(16).m(8).ef_construction(16), &vectors);
     assert_eq!(twins.graph.top_k(&centre, 10).unwrap().len(), 10);
 }
 
@@ -167,7 +169,7 @@ fn an_empty_graph_has_no_hits() {
     let mut store = MemoryStore::new();
     let handle = HNSWBuilder::<f32>::new(HNSWSettings::new(2)).unwrap().build(&mut store).unwrap();
     let graph = store.get(handle).unwrap().attach(&store).unwrap();
-    for effort in [Effort::Auto, Effort::Beam(4), Effort::Exact] {
+    for effort in [Effort::Auto, Effort::Ef(4), Effort::Exact] {
         assert_eq!(graph.with_effort(effort).top_k(&[1.0, 0.0], 3).unwrap(), []);
         assert_eq!(graph.with_effort(effort).above(&[1.0, 0.0], 0.0).unwrap(), []);
     }
@@ -227,7 +229,10 @@ fn senseless_settings_are_refused_with_the_reason() {
     let cases = [
         (HNSWSettings::new(16_385), "the dimension must be from 1 to 16384"),
         (settings.m(64).ef_construction(8), "the beam supplies a node's m neighbours"),
-        (settings.codes(CodeKind::Fast).encoding(GraphEncoding::Ring), "store every edge again"),
+        (
+            settings.codes(CodeKind::Fast).graph_encoding(GraphEncoding::Ring),
+            "store every edge again",
+        ),
     ];
     for (settings, reason) in cases {
         let error = HNSWBuilder::<f32>::new(settings).err().unwrap().to_string();
@@ -243,7 +248,7 @@ fn the_ring_has_the_edges_of_csr_in_both_directions() {
     for count in [1, 2, 64, 700] {
         let vectors = samples::vectors(&mut Rng::with_seed(9), count, 12);
         let [csr, ring] = [GraphEncoding::Csr, GraphEncoding::Ring]
-            .map(|encoding| Twins::with(HNSWSettings::new(12).encoding(encoding), &vectors));
+            .map(|encoding| Twins::with(HNSWSettings::new(12).graph_encoding(encoding), &vectors));
         let edges = |index: &HNSWIndex| -> Vec<_> {
             let from =
                 |a| index.neighbours(a).unwrap().swap_remove(0).into_iter().map(move |b| (a, b));

@@ -5,6 +5,8 @@ mod bm25;
 mod collection;
 #[cfg(feature = "cli")]
 mod command;
+#[cfg(all(feature = "languages", feature = "ring"))]
+mod compatibility;
 mod damage;
 mod filters;
 mod fusion;

@@ -87,7 +87,7 @@ fn verify_finds_every_flipped_byte_and_nothing_panics() {
 #[test]
 fn a_pile_cut_at_any_length_is_refused_or_whole_as_of_an_earlier_commit() {
     let patient = Patient::new(6);
-    let commits: Vec<usize> = patient.sound.history().map(|it| it.unwrap().bytes().len()).collect();
+    let commits: Vec<usize> = patient.sound.commits().map(|it| it.unwrap().bytes().len()).collect();
     for length in 0..patient.sound.bytes().len() {
         let Ok(pile) = Snapshot::from_bytes(patient.sound.bytes().slice(..length)) else {
             assert!(length < 64);

@@ -164,7 +164,7 @@ fn squash_keeps_every_blob_that_a_kept_one_refers_to() {
         let has = |handle| pile.snapshot().get(handle).is_ok();
         assert!([key, term, fact, odd, spelt, stored].into_iter().all(has));
         assert_eq!(
-            (has(old), has(lost), pile.snapshot().history().count()),
+            (has(old), has(lost), pile.snapshot().commits().count()),
             (has_old, false, history + 1)
         );
     }

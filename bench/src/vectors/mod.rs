@@ -34,7 +34,7 @@ pub struct Options {
     sets: Vec<String>,
 
     /// Our settings, beside the default ones: fast, rabitq1, rabitq2, rabitq4, ring
-    #[arg(long, value_delimiter = ',', num_args = 0.., default_value = "fast")]
+    #[arg(long, value_delimiter = ',', num_args = 0.., default_value = "fast,rabitq1")]
     variants: Vec<Kind>,
 
     /// The peers
@@ -60,7 +60,7 @@ impl Engine {
                 Ok(Pass { seconds, rows: Truth::rows(hits?)? })
             }
             (Self::Peer(peer), effort) => {
-                let beam = if let Effort::Beam(beam) = effort { beam } else { 0 };
+                let beam = if let Effort::Ef(beam) = effort { beam } else { 0 };
                 peer.ask(json!({ "k": k, "beam": beam, "count": queries.len() }))
             }
         }
@@ -85,7 +85,7 @@ struct Curve {
 impl Curve {
     /// Times `beam`, and keeps the best rate.
     fn measure(&mut self, truth: &Truth, beam: usize) -> Result<()> {
-        let pass = self.engine.pass(&truth.queries, K, Effort::Beam(beam))?;
+        let pass = self.engine.pass(&truth.queries, K, Effort::Ef(beam))?;
         let rate = truth.queries.len() as f64 / pass.seconds;
         match self.points.iter_mut().find(|point| point.beam == beam) {
             Some(point) => point.rate = point.rate.max(rate),

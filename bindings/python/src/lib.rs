@@ -14,7 +14,7 @@ mod native {
     use crate::{
         errors::{DamagedError, LockedError},
         input::{Input, Rows},
-        pile::{edit, history, index, open, repair, squash, verify},
+        pile::{edit, index, log, open, repair, squash, verify},
         search::{Hit, Settings},
         shards::{Shard, Writer, census, complete, merge_censuses, parcels, plan},
         view::View,

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use pilesearch::input::Options;
+use pilesearch::input::IndexOptions;
 use pilesearch::{Collection, CollectionBuilder, Manifest, Pile, Snapshot};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -38,7 +38,7 @@ pub fn index(
     options: &str,
     threads: Option<usize>,
 ) -> PyResult<View> {
-    let (corpus, options): (_, Options) = (input.take()?, from_json(options)?);
+    let (corpus, options): (_, IndexOptions) = (input.take()?, from_json(options)?);
     work::run(py, threads, |job| {
         let builder = corpus.progress(job.clone()).read_as(&options)?;
         let mut pile = job.open_writer(&path)?;
@@ -81,7 +81,7 @@ pub fn edit(
 }
 
 #[pyfunction]
-pub fn history(py: Python<'_>, pile: PathBuf, name: &str) -> PyResult<Vec<(String, SystemTime)>> {
+pub fn log(py: Python<'_>, pile: PathBuf, name: &str) -> PyResult<Vec<(String, SystemTime)>> {
     work::run_here(py, || {
         let pile = Snapshot::open(pile)?;
         let state =

@@ -1,47 +1,27 @@
 //! The settings of a search, and its hits.
 
-use pilesearch::{Collection, Effort, Search, Side, TextQuery};
+use pilesearch::input::SearchOptions;
+use pilesearch::{Collection, Search, Side};
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::errors::OrRaise;
+use crate::errors::{OrRaise, from_json};
 use crate::view::View;
 
 /// All of a search but its text, its vectors and `k`. It remembers what its filter matches.
 #[pyclass(frozen, module = "pilesearch._native")]
 pub struct Settings {
+    options: SearchOptions,
     search: Search,
-    has_syntax: bool,
-    /// By `text`, `vector` or `vector:SPACE`.
-    weights: Vec<(String, f32)>,
 }
 
 #[pymethods]
 impl Settings {
     #[new]
-    #[pyo3(signature = (*, r#where=None, like=vec![], unlike=vec![], offset=0, ef=None, exact=false, syntax=false, fusion="rrf", weights=vec![], slice=(0, 1)))]
-    #[expect(clippy::too_many_arguments, reason = "they are keywords in Python")]
-    fn new(
-        r#where: Option<&str>,
-        like: Vec<String>,
-        unlike: Vec<String>,
-        offset: usize,
-        ef: Option<usize>,
-        exact: bool,
-        syntax: bool,
-        fusion: &str,
-        weights: Vec<(String, f32)>,
-        slice: (usize, usize),
-    ) -> PyResult<Self> {
-        let effort = if exact { Effort::Exact } else { ef.map_or(Effort::Auto, Effort::Beam) };
-        let mut search = Search::new().offset(offset).effort(effort).slice(slice.0, slice.1);
-        search = like.into_iter().fold(search.fusion(fusion.parse().or_raise()?), Search::like);
-        search = unlike.into_iter().fold(search, Search::unlike);
-        if let Some(filter) = r#where {
-            search = search.filter(filter.parse().or_raise()?);
-        }
-        Ok(Self { search, has_syntax: syntax, weights })
+    fn new(options: &str, slice: (usize, usize)) -> PyResult<Self> {
+        let options: SearchOptions = from_json(options)?;
+        Ok(Self { search: options.search().or_raise()?.slice(slice.0, slice.1), options })
     }
 }
 
@@ -57,16 +37,12 @@ impl Settings {
     ) -> pilesearch::Result<Search> {
         let mut search = self.search.clone();
         if let Some(text) = text {
-            search =
-                search.query(if self.has_syntax { text.parse()? } else { TextQuery::words(text) });
+            search = search.query(self.options.query(text)?);
         }
-        for (side, weight) in &self.weights {
-            search = search.weight(collection.schema().side(side)?, *weight);
+        for (space, vector) in vectors {
+            search = search.vector_in(collection.schema().space_name(space.as_deref())?, vector);
         }
-        Ok(vectors.into_iter().fold(search, |search, (space, vector)| match space {
-            Some(space) => search.vector_in(space, vector),
-            None => search.vector(vector),
-        }))
+        Ok(search)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use pilesearch::input::Options;
+use pilesearch::input::IndexOptions;
 use pilesearch::shards::{self, Census, ShardBuilder};
 use pilesearch::{
     BlobSink, BlobSource, Collection, CollectionBuilder, Error, Hashed, Manifest, Pile, Schema,
@@ -24,7 +24,7 @@ const SHARD: &str = "shard";
 /// The schema for a corpus of which `sample` is a part.
 #[pyfunction]
 pub fn plan(py: Python<'_>, sample: &mut Input, options: &str) -> PyResult<String> {
-    let (corpus, options): (_, Options) = (sample.take()?, from_json(options)?);
+    let (corpus, options): (_, IndexOptions) = (sample.take()?, from_json(options)?);
     to_json(work::run(py, Some(1), |_| corpus.read_as(&options))?.schema())
 }
 

@@ -67,15 +67,15 @@ def test_edits_and_history(collection, corpus, pile):
     assert [hit.id for hit in collection.search("zebra")] == ["new"]
     deleted = collection.delete("new")
     assert collection.compact() == first
-    assert [state.hash for state in pilesearch.history(pile)][-2:] == [added, first]
-    assert deleted in [state.hash for state in pilesearch.history(pile)]
+    assert [state.hash for state in pilesearch.log(pile)][-2:] == [added, first]
+    assert deleted in [state.hash for state in pilesearch.log(pile)]
 
     earlier = pilesearch.open(pile, at=added)
     assert len(earlier) == 601
     with pytest.raises(ValueError, match="cannot be edited"):
         earlier.delete("new")
     pilesearch.squash(pile)
-    assert [state.hash for state in pilesearch.history(pile)] == [first]
+    assert [state.hash for state in pilesearch.log(pile)] == [first]
 
 
 def test_verify_and_repair(collection, pile, tmp_path):

@@ -18,13 +18,17 @@ function bytesOf(vector: Vector): Uint8Array {
 
 export function question(search: Search | string): Encoded {
   if (typeof search === "string") return [{ text: search }, []];
-  const { vector, like, unlike, snippets, ...rest } = search;
+  const { text, vector, fields, snippets, ...rest } = search;
+  const options: Record<string, unknown> = rest;
+  if (rest.like != null) options.like = [rest.like].flat().map(String);
+  if (rest.unlike != null) options.unlike = [rest.unlike].flat().map(String);
+  if (rest.weights != null) options.weights = Object.entries(rest.weights);
   const vectors = bySpace(vector);
   const json = {
-    ...rest,
-    spaces: vector == null ? undefined : vectors.map(([space]) => space),
-    like: like == null ? undefined : [like].flat().map(String),
-    unlike: unlike == null ? undefined : [unlike].flat().map(String),
+    text,
+    spaces: vectors.map(([space]) => space),
+    options,
+    fields,
     snippets: snippets === true ? 100 : snippets || undefined,
   };
   return [json, vectors.map(([, vector]) => bytesOf(vector))];

@@ -5,6 +5,9 @@
 
 use std::cell::RefCell;
 
+/// Each buffer has this many bytes to spare, so that its content can be aligned in place.
+pub const CACHE_LINE: usize = 64;
+
 thread_local! {
     static BUFFERS: RefCell<Vec<Vec<u8>>> = RefCell::default();
     static REPLY: RefCell<Vec<u8>> = RefCell::default();
@@ -19,7 +22,7 @@ pub fn take_buffers() -> Vec<Vec<u8>> {
 pub extern "C" fn buffer(length: usize) -> *mut u8 {
     BUFFERS.with_borrow_mut(|buffers| {
         let mut buffer = Vec::new();
-        if buffer.try_reserve_exact(length).is_err() {
+        if buffer.try_reserve_exact(length.saturating_add(CACHE_LINE)).is_err() {
             buffers.clear();
             return std::ptr::null_mut();
         }

@@ -1,8 +1,7 @@
 //! A search as JavaScript spells it, and its hits.
 
-use std::collections::BTreeMap;
-
-use pilesearch::{Collection, Effort, Highlighter, Result, Search, Snippet, TextQuery};
+use pilesearch::input::SearchOptions;
+use pilesearch::{Collection, Highlighter, Result, Search, Snippet, TextQuery};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json, json};
 
@@ -12,16 +11,7 @@ pub struct Question {
     text: Option<String>,
     /// The space of each attached vector.
     spaces: Vec<Option<String>>,
-    k: Option<usize>,
-    r#where: Option<String>,
-    like: Vec<String>,
-    unlike: Vec<String>,
-    offset: usize,
-    ef: Option<usize>,
-    exact: bool,
-    syntax: bool,
-    fusion: Option<String>,
-    weights: BTreeMap<String, f32>,
+    options: SearchOptions,
     fields: bool,
     /// About how many characters each should have.
     snippets: Option<usize>,
@@ -39,29 +29,15 @@ pub struct Hit {
 
 impl Question {
     pub fn search(&self, collection: &Collection, vectors: &[Vec<u8>]) -> Result<Search> {
-        let effort =
-            if self.exact { Effort::Exact } else { self.ef.map_or(Effort::Auto, Effort::Beam) };
-        let mut search = Search::new().offset(self.offset).effort(effort);
-        search = self.k.into_iter().fold(search, Search::k);
-        search = self.like.iter().fold(search, Search::like);
-        search = self.unlike.iter().fold(search, Search::unlike);
+        let mut search = self.options.search()?;
         if let Some(text) = &self.text {
-            search = search.query(if self.syntax { text.parse()? } else { TextQuery::words(text) });
+            search = search.query(self.options.query(text)?);
         }
-        if let Some(filter) = &self.r#where {
-            search = search.filter(filter.parse()?);
+        for (space, bytes) in self.spaces.iter().zip(vectors) {
+            let space = collection.schema().space_name(space.as_deref())?;
+            search = search.vector_in(space, bytemuck::pod_collect_to_vec(bytes));
         }
-        if let Some(fusion) = &self.fusion {
-            search = search.fusion(fusion.parse()?);
-        }
-        for (side, weight) in &self.weights {
-            search = search.weight(collection.schema().side(side)?, *weight);
-        }
-        let vectors = vectors.iter().map(|bytes| bytemuck::pod_collect_to_vec::<u8, f32>(bytes));
-        Ok(self.spaces.iter().zip(vectors).fold(search, |search, (space, vector)| match space {
-            Some(space) => search.vector_in(space, vector),
-            None => search.vector(vector),
-        }))
+        Ok(search)
     }
 
     pub fn hits(&self, collection: &Collection, vectors: &[Vec<u8>]) -> Result<Vec<Hit>> {

@@ -1,10 +1,11 @@
 //! The requests, and what they act on.
 
-use pilesearch::input::{Corpus, Options, Rows, Vectors};
-use pilesearch::{Collection, CollectionBuilder, Error, MemoryStore, PartialPile};
+use pilesearch::input::{Corpus, IndexOptions, Rows, Vectors};
+use pilesearch::{Bytes, Collection, CollectionBuilder, Error, MemoryStore, PartialPile};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use crate::exports::CACHE_LINE;
 use crate::language::language;
 use crate::question::Question;
 
@@ -31,7 +32,7 @@ enum Request {
 struct Build {
     /// Each as JSON.
     documents: Vec<String>,
-    options: Options,
+    options: IndexOptions,
     /// The space of each attached .npy file.
     spaces: Vec<Option<String>>,
     vector_fields: Vec<(Option<String>, String)>,
@@ -62,7 +63,7 @@ impl Session {
     }
 
     fn answer(&mut self, request: &[u8], attachments: Vec<Vec<u8>>) -> Outcome<String> {
-        let request = serde_json::from_slice(request).map_err(|error| {
+        let request = serde_json::from_str(str::from_utf8(request)?).map_err(|error| {
             error.to_string().split(" at line ").next().unwrap_or_default().to_owned()
         })?;
         let collection = || self.collection.as_ref().ok_or("no collection is open");
@@ -74,7 +75,7 @@ impl Session {
             }
             Request::Supply(offsets) => {
                 for (offset, bytes) in offsets.into_iter().zip(attachments) {
-                    pile()?.supply(offset, bytes.into());
+                    pile()?.supply(offset, aligned(bytes));
                 }
                 encode(())
             }
@@ -105,6 +106,14 @@ impl Session {
         let collection = self.collection.insert(collection);
         encode((collection.handle().to_string(), collection.len(), collection.schema()))
     }
+}
+
+/// A pile's codes are laid out to fill whole cache lines.
+fn aligned(mut bytes: Vec<u8>) -> Bytes {
+    let (length, start) = (bytes.len(), bytes.as_ptr().addr().wrapping_neg() % CACHE_LINE);
+    bytes.resize(start + length, 0);
+    bytes.copy_within(..length, start);
+    Bytes::from(bytes).slice(start..)
 }
 
 fn encode(answer: impl Serialize) -> Outcome<String> {

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { gzipSync } from "node:zlib";
 
 import { PilesearchError, index, open } from "../dist/index.js";
 import { MARKUP, build, command, commandHits, documents, folder, npy, ranking } from "./fixture.js";
@@ -62,6 +63,11 @@ test("every language has the command's stems and stop words", async () => {
     const collection = await open(readFileSync(join(folder, "l.pile")));
     assert.equal(await collection.count("hunted"), Number(language === "en"));
   }
+});
+
+test("the module is under 600 KB gzipped", () => {
+  const { length } = gzipSync(readFileSync(new URL("../dist/pilesearch.wasm", import.meta.url)));
+  assert.ok(length < 600_000, `${length} bytes`);
 });
 
 test("vectors can be arrays or fields", async () => {

@@ -1,18 +1,15 @@
 //! The layout for most terms: blocks of bit-packed gaps between documents.
 
-use bitpacking::{BitPacker, BitPacker4x};
 use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, IntoBytes};
 
+use super::gaps::{BYTES_PER_BIT, Packer};
 use super::{END, Posting};
 use crate::layout;
 use crate::packed::{BitWriter, read_bits, width_of};
 
 /// Postings in a block.
-pub const BLOCK: usize = BitPacker4x::BLOCK_LEN;
-
-/// The bytes that a block takes for each bit of its gaps' width.
-const BYTES_PER_BIT: usize = BLOCK / 8;
+pub const BLOCK: usize = 128;
 
 /// A block that spans more windows than this is decoded to bound them: its best score would say
 /// little about any one of them.
@@ -34,7 +31,7 @@ pub struct Blocks<'a> {
     skips: &'a [Skip],
     gaps: &'a [u8],
     pub(super) scores: &'a [U16],
-    packer: BitPacker4x,
+    packer: Packer,
     /// The decoded block.
     block: usize,
     /// The decoded block answers for the documents `first..=last`, in the list or not.
@@ -49,7 +46,7 @@ impl<'a> Blocks<'a> {
         if postings.len() <= BLOCK {
             return Self::encode_short(postings, documents, out);
         }
-        let packer = BitPacker4x::new();
+        let packer = Packer::new();
         let mut skips = Vec::new();
         let mut gaps = Vec::new();
         let mut previous = None;
@@ -59,10 +56,7 @@ impl<'a> Blocks<'a> {
             let filler = |i: usize| last.wrapping_add((i + 1 - block.len()) as u32);
             let documents: [u32; BLOCK] =
                 std::array::from_fn(|i| block.get(i).map_or_else(|| filler(i), |p| p.document));
-            let width = packer.num_bits_strictly_sorted(previous, &documents);
-            let start = gaps.len();
-            gaps.resize(start + usize::from(width) * BYTES_PER_BIT, 0);
-            packer.compress_strictly_sorted(previous, &documents, &mut gaps[start..], width);
+            packer.pack(previous, &documents, &mut gaps);
             skips.push(Skip {
                 last_document: last.into(),
                 widths: U32::new((gaps.len() / BYTES_PER_BIT) as u32),
@@ -93,7 +87,7 @@ impl<'a> Blocks<'a> {
             skips: &[],
             gaps: list,
             scores,
-            packer: BitPacker4x::new(),
+            packer: Packer::new(),
             block: 0,
             first: END,
             last: 0,
@@ -136,8 +130,7 @@ impl<'a> Blocks<'a> {
         self.last = skip.last_document.get();
         match self.gaps.get((start as usize).saturating_mul(BYTES_PER_BIT)..) {
             Some(gaps) if width <= 32 && width as usize * BYTES_PER_BIT <= gaps.len() => {
-                let documents = &mut self.documents;
-                self.packer.decompress_strictly_sorted(previous, gaps, documents, width as u8);
+                self.packer.unpack(previous, gaps, width as u8, &mut self.documents);
             }
             _ => self.documents.fill(END),
         }

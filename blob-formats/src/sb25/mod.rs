@@ -2,6 +2,7 @@
 
 mod bitmap;
 mod blocks;
+mod gaps;
 mod postings;
 mod write;
 

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use clap::Args;
-use pilesearch::input::Options;
+use pilesearch::input::IndexOptions;
 use pilesearch::{Collection, CollectionBuilder};
 
 use crate::arguments::{Target, open_writer};
@@ -22,7 +22,7 @@ pub struct Index {
     input: Input,
 
     #[command(flatten, next_help_heading = "What to index")]
-    options: Options,
+    options: IndexOptions,
 }
 
 impl Index {

@@ -46,8 +46,9 @@ impl Info {
         row("", format!("analyser {}, {positions} positions", schema.analyser_name()))?;
         for (name, settings) in schema.spaces() {
             let SpaceSummary { documents, vectors, graphs, .. } = &summary.spaces[name];
-            let HNSWSettings { dimension, metric, m, ef_construction, codes, encoding, .. } =
-                settings;
+            let HNSWSettings {
+                dimension, metric, m, ef_construction, codes, graph_encoding, ..
+            } = settings;
             let model =
                 schema.model_of(name).map_or(String::new(), |model| format!(", from {model}"));
             row(
@@ -57,7 +58,7 @@ impl Info {
             row(
                 "",
                 format!(
-                    "m {m}, ef-construction {ef_construction}, codes {codes}, encoding {encoding}"
+                    "m {m}, ef-construction {ef_construction}, codes {codes}, graph-encoding {graph_encoding}"
                 ),
             )?;
             for GraphShape { layers, edges, max_degree, reachable, .. } in graphs {

@@ -3,6 +3,7 @@
 mod add;
 mod arguments;
 mod compact;
+mod completions;
 mod delete;
 mod get;
 mod hits;
@@ -21,7 +22,7 @@ use std::io;
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use pilesearch::Error;
 
 /// Text, vector and hybrid search over indexes that live in one file, the pile.
@@ -49,6 +50,7 @@ enum Verb {
     Verify(verify::Verify),
     Repair(repair::Repair),
     Squash(squash::Squash),
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -69,6 +71,7 @@ impl Command {
             Verb::Info(verb) => verb.run(&mut out),
             Verb::Repair(verb) => verb.run(&mut out),
             Verb::Verify(verb) => verb.run(&mut out),
+            Verb::Completions(verb) => verb.run(Self::command(), &mut out),
         };
         let flushed = io::Write::flush(&mut out);
         result.and(flushed.map_err(Into::into))

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, ensure};
 use clap::{ArgGroup, Args};
-use pilesearch::input::{Dialect, PerSpace, Queries, Query, Vectors};
-use pilesearch::{Collection, Effort, Fusion, TextQuery};
+use pilesearch::Collection;
+use pilesearch::input::{Dialect, PerSpace, Queries, Query, SearchOptions, Vectors};
 use rayon::prelude::*;
 
 use crate::arguments::{Source, SpaceFile};
@@ -14,9 +14,12 @@ use crate::hits::{Output, Printer};
 use crate::input::DIALECT;
 use crate::progress;
 
+/// The options that are a search on their own.
+const QUESTIONS: [&str; 3] = ["like", "unlike", "filter"];
+
 /// Search by text, by vector, or by both fused
 #[derive(Args)]
-#[command(group = ArgGroup::new("question").required(true).multiple(true))]
+#[command(group = ArgGroup::new("question").required(true).multiple(true).args(QUESTIONS))]
 #[command(after_help = "Examples:\n  \
     pilesearch search docs.pile \"large striped cat\"\n  \
     pilesearch search docs.pile --like tiger -k 3\n  \
@@ -29,25 +32,9 @@ pub struct Search {
     #[arg(group = "question", allow_hyphen_values = true, value_parser = not_a_flag)]
     text: Option<String>,
 
-    /// Read the text as: +must -not "a phrase" prefix* fuzzy~ field:word (a or b) and c
-    #[arg(long)]
-    syntax: bool,
-
     /// A .npy file with one vector to look near
     #[arg(long, group = "question", value_name = "[SPACE=]FILE")]
     vector: Vec<SpaceFile>,
-
-    /// Look near this document's vector, and leave the document out
-    #[arg(long, group = "question", value_name = "ID")]
-    like: Vec<String>,
-
-    /// Look away from this document's vector, and leave the document out
-    #[arg(long, group = "question", value_name = "ID")]
-    unlike: Vec<String>,
-
-    /// Only documents that pass, as in: lang = "en" and (year >= 2020 or not draft = true)
-    #[arg(long = "where", group = "question", value_name = "EXPR")]
-    filter: Option<String>,
 
     /// A batch of queries, with the fields _id and text; or plain text, with one on each line
     #[arg(long, group = "question", value_name = "FILE", conflicts_with = "text")]
@@ -61,29 +48,8 @@ pub struct Search {
     #[arg(long, value_name = "[SPACE=]FIELD", requires = "queries")]
     query_vector_field: Vec<PerSpace<String>>,
 
-    /// How many hits to show
-    #[arg(short, value_name = "N", default_value_t = 10)]
-    k: usize,
-
-    /// How many of the best hits to skip
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    offset: usize,
-
-    /// Width of the beam in the graph: wider misses less, and is slower
-    #[arg(long, value_name = "N")]
-    ef: Option<usize>,
-
-    /// Consider every vector, and so miss nothing
-    #[arg(long, conflicts_with = "ef")]
-    exact: bool,
-
-    /// How text and vectors are fused: rrf, weighted, text-then-vectors or vectors-then-text
-    #[arg(long, default_value = "rrf")]
-    fusion: Fusion,
-
-    /// How much a side counts in the fusion. SIDE is text, vector, or vector:SPACE
-    #[arg(long, value_name = "SIDE=X")]
-    weight: Vec<PerSpace<f32>>,
+    #[command(flatten)]
+    options: SearchOptions,
 
     #[command(flatten)]
     output: Output,
@@ -109,7 +75,7 @@ impl Search {
         let printer = Printer {
             collection: &collection,
             output: &self.output,
-            offset: self.offset,
+            offset: self.options.offset,
             is_batch,
         };
         if let [(id, search)] = &batch[..] {
@@ -127,26 +93,11 @@ impl Search {
         Ok(())
     }
 
-    fn parse(&self, text: &str) -> pilesearch::Result<TextQuery> {
-        if self.syntax { text.parse() } else { Ok(TextQuery::words(text)) }
-    }
-
     /// What all queries have in common.
     fn shared(&self, collection: &Collection) -> anyhow::Result<pilesearch::Search> {
-        let effort =
-            if self.exact { Effort::Exact } else { self.ef.map_or(Effort::Auto, Effort::Beam) };
-        let mut search = pilesearch::Search::new().k(self.k).offset(self.offset).effort(effort);
+        let mut search = self.options.search()?;
         if let Some(text) = &self.text {
-            search = search.query(self.parse(text)?);
-        }
-        search = self.like.iter().fold(search, pilesearch::Search::like);
-        search = self.unlike.iter().fold(search, pilesearch::Search::unlike).fusion(self.fusion);
-        if let Some(filter) = &self.filter {
-            search = search.filter(filter.parse()?);
-        }
-        for PerSpace { space: side, value } in &self.weight {
-            let side = collection.schema().side(side.as_deref().unwrap_or_default())?;
-            search = search.weight(side, *value);
+            search = search.query(self.options.query(text)?);
         }
         for file in &self.vector {
             let vectors = Vectors::open(&file.path)?;
@@ -164,6 +115,7 @@ impl Search {
     fn read(
         &self,
         path: &Path,
+        collection: &Collection,
         shared: &pilesearch::Search,
     ) -> anyhow::Result<Vec<(String, pilesearch::Search)>> {
         let queries = Queries::new(path).dialect(self.dialect.clone()).progress(progress::bar());
@@ -172,14 +124,15 @@ impl Search {
         let search = |Query { id, text, vectors, .. }| {
             let fail = |cause| anyhow!("{}, query {id:?}: {cause}", path.display());
             let text = text
-                .map(|text| self.parse(&text))
+                .map(|text| self.options.query(&text))
                 .transpose()
                 .map_err(|it| fail(it.to_string()))?;
             let mut search = text.into_iter().fold(shared.clone(), pilesearch::Search::query);
             for (PerSpace { space, value: field }, vector) in fields.iter().zip(vectors) {
                 let vector =
                     vector.ok_or_else(|| fail(format!("the field {field:?} is missing")))?;
-                search = with_vector(search, space.as_deref(), vector);
+                search =
+                    search.vector_in(collection.schema().space_name(space.as_deref())?, vector);
             }
             Ok((id, search))
         };
@@ -189,7 +142,8 @@ impl Search {
     /// Each query with its id.
     fn batch(&self, collection: &Collection) -> anyhow::Result<Vec<(String, pilesearch::Search)>> {
         let shared = self.shared(collection)?;
-        let mut batch = self.queries.as_ref().map(|path| self.read(path, &shared)).transpose()?;
+        let mut batch =
+            self.queries.as_ref().map(|path| self.read(path, collection, &shared)).transpose()?;
         for file in &self.query_vectors {
             let vectors = Vectors::open(&file.path)?;
             let (path, rows) = (file.path.display(), vectors.len());
@@ -216,18 +170,8 @@ fn with_row(
     vectors: &Vectors,
     row: usize,
 ) -> anyhow::Result<pilesearch::Search> {
-    let settings = collection.schema().space_settings(file.space.as_deref())?;
+    let space = collection.schema().space_name(file.space.as_deref())?;
+    let settings = collection.schema().space_settings(Some(space))?;
     let vector = vectors.checked(row, &settings)?.context("the row is missing")?.to_f32();
-    Ok(with_vector(search, file.space.as_deref(), vector))
-}
-
-fn with_vector(
-    search: pilesearch::Search,
-    space: Option<&str>,
-    vector: Vec<f32>,
-) -> pilesearch::Search {
-    match space {
-        Some(space) => search.vector_in(space, vector),
-        None => search.vector(vector),
-    }
+    Ok(search.vector_in(space, vector))
 }

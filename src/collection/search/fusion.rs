@@ -1,9 +1,10 @@
 //! Merges rankings whose scores cannot be compared.
 
-use std::collections::BTreeMap;
+use foldhash::HashMap;
 
 use super::sides::Found;
 use super::{Side, SideScore};
+use crate::sort;
 
 /// Damps the lead of the first ranks (Cormack, Clarke and Büttcher, 2009).
 const RANK_CONSTANT: f64 = 60.0;
@@ -38,7 +39,7 @@ pub(super) fn raw(side: &Ranked, place: usize) -> f64 {
 
 /// Scores each candidate by the weighted sum of its shares, best first. Ties go to the lower key.
 pub(super) fn fuse(sides: &[Ranked], share: Share) -> Vec<Fused> {
-    let mut sums = BTreeMap::<_, (f64, Fused)>::new();
+    let mut sums = HashMap::<_, (f64, Fused)>::default();
     for side in sides {
         for (place, found) in side.found.iter().enumerate() {
             let (sum, (_, scores)) = sums.entry(found.key).or_insert((0.0, (*found, Vec::new())));
@@ -47,7 +48,9 @@ pub(super) fn fuse(sides: &[Ranked], share: Share) -> Vec<Fused> {
         }
     }
     let mut fused: Vec<_> = sums.into_values().collect();
-    fused.sort_by(|a, b| b.0.total_cmp(&a.0));
+    sort::by(&mut fused, |(a, (first, _)), (b, (second, _))| {
+        b.total_cmp(a).then(first.key.cmp(&second.key))
+    });
     fused
         .into_iter()
         .map(|(sum, (found, scores))| (Found { score: sum as f32, ..found }, scores))

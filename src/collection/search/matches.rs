@@ -1,14 +1,13 @@
 //! Questions about all that a search matches, or about one document.
 
-use std::collections::BTreeMap;
-
+use foldhash::HashMap;
 use roaring::RoaringBitmap;
 
 use super::Search;
 use super::run::Run;
 use super::sides::Probe;
 use crate::bm25::Arena;
-use crate::{Collection, FieldKind, Result, TextQuery};
+use crate::{Collection, FieldKind, Result, TextQuery, sort};
 
 impl Collection {
     /// How many documents `search` could return: those that pass its filter and match its text or have
@@ -26,7 +25,7 @@ impl Collection {
                 .schema()
                 .misuse(field, format!("is a {kind}, but only tags and bools are counted")));
         }
-        let mut totals = BTreeMap::<String, usize>::new();
+        let mut totals = HashMap::<String, usize>::default();
         for (segment, documents) in self.segments().iter().zip(self.matching(search)?) {
             let index = segment.field(number)?;
             let mut counts = vec![0; index.values().len() as usize];
@@ -45,7 +44,7 @@ impl Collection {
             }
         }
         let mut facets: Vec<_> = totals.into_iter().collect();
-        facets.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        sort::by(&mut facets, |a, b| b.1.cmp(&a.1).then(a.0.cmp(&b.0)));
         Ok(facets)
     }
 
@@ -54,17 +53,17 @@ impl Collection {
     pub fn explain_text(&self, query: &TextQuery, id: &str) -> Result<Vec<(String, f32)>> {
         let (address, expression, arena) =
             (self.address(id)?, self.resolve(query)?, Arena::default());
-        let mut shares = BTreeMap::<&str, u64>::new();
+        let mut shares = HashMap::<&str, u64>::default();
         for (term, points) in
             self.segments()[address.segment].plan(&expression, &arena)?.shares(address.number)
         {
             *shares.entry(&term.text).or_default() += points;
         }
-        let mut shares: Vec<_> = shares
+        let mut shares: Vec<(String, f32)> = shares
             .into_iter()
             .map(|(term, points)| (term.into(), self.scale().score(points)))
             .collect();
-        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+        sort::by(&mut shares, |a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
         Ok(shares)
     }
 

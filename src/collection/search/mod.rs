@@ -16,6 +16,23 @@ use crate::{Effort, Filter, Step, TextQuery};
 ///
 /// The text and each vector space are *sides*. Each ranks the documents on its own, and several are
 /// fused. With no side, the documents come in the order of their ids.
+///
+/// ```
+/// use pilesearch::prelude::*;
+///
+/// let schema = Schema::new().text("text").number("legs").vectors(HNSWSettings::new(2));
+/// let mut builder = CollectionBuilder::new(schema)?;
+/// for (id, legs, vector) in [("tiger", 4, [0.9, 0.1]), ("wasp", 6, [1.0, 0.0])] {
+///     let document = Document::new(id).field("text", "striped").field("legs", legs);
+///     builder.insert(document.vector(vector.to_vec()))?;
+/// }
+/// let mut store = MemoryStore::new();
+/// let handle = builder.build(&mut store)?;
+///
+/// let search = Search::new().text("striped").vector([1.0, 0.0]).filter("legs < 5".parse()?).k(3);
+/// assert_eq!(Collection::open(&store, handle)?.search(&search)?[0].id, "tiger");
+/// # Ok::<(), pilesearch::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Search {
     text: Option<TextQuery>,
@@ -27,7 +44,8 @@ pub struct Search {
     offset: usize,
     effort: Effort,
     fusion: Fusion,
-    weights: Vec<(Side, f32)>,
+    /// By `text`, `vector` or `vector:SPACE`.
+    pub(crate) weights: Vec<(String, f32)>,
     slice: (usize, usize),
 }
 
@@ -38,7 +56,7 @@ pub enum Side {
     /// By BM25.
     Text,
     /// By nearness in the vector space with this name.
-    Space(String),
+    Vector(String),
 }
 
 /// How several sides become one ranking. Each side ranks at least 100 candidates.
@@ -156,7 +174,7 @@ impl Search {
 
     /// Sets how much a side counts in a fusion; 1 by default. A side of weight 0 is left out.
     pub fn weight(mut self, side: Side, weight: f32) -> Self {
-        self.weights.push((side, weight));
+        self.weights.push((side.to_string(), weight));
         self
     }
 }
@@ -205,7 +223,7 @@ impl fmt::Display for Side {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Text => f.pad("text"),
-            Self::Space(name) => f.pad(&format!("vector:{name}")),
+            Self::Vector(name) => f.pad(&format!("vector:{name}")),
         }
     }
 }

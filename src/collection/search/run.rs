@@ -5,8 +5,8 @@ use pilesearch_formats::Value;
 
 use super::fusion::{self, Fused, Ranked};
 use super::sides::{Found, Probe, Scope};
-use super::{Fusion, Hit, Search, Side, Work};
-use crate::{Collection, Error, Result};
+use super::{Fusion, Hit, Search, Work};
+use crate::{Collection, Error, Result, sort};
 
 /// Each side of a fused search ranks at least this many documents.
 const FUSION_DEPTH: usize = 100;
@@ -68,6 +68,7 @@ impl<'a> Run<'a> {
         let filtered =
             search.filter.as_ref().map(|filter| filter.select(collection)).transpose()?;
         let scope = Scope { collection, filtered, slice: search.slice, effort: search.effort, log };
+        let mut weights = Vec::new();
         for (side, weight) in &search.weights {
             Error::check_setting(
                 *weight >= 0.0 && weight.is_finite(),
@@ -75,9 +76,7 @@ impl<'a> Run<'a> {
                 "0 or more",
                 weight,
             )?;
-            if let Side::Space(name) = side {
-                collection.schema().find_space(Some(name))?;
-            }
+            weights.push((collection.schema().side(side)?, *weight));
         }
         let text = search
             .text
@@ -94,8 +93,7 @@ impl<'a> Run<'a> {
         let is_fused = sides.len() > 1;
         if is_fused {
             for (probe, weight) in &mut sides {
-                *weight = search
-                    .weights
+                *weight = weights
                     .iter()
                     .rfind(|(side, _)| *side == scope.side(probe))
                     .map_or(1.0, |it| it.1);
@@ -148,7 +146,7 @@ impl<'a> Run<'a> {
                 let mut found: Vec<_> = scores
                     .filter_map(|(found, score)| Some(Found { score: score?, ..*found }))
                     .collect();
-                found.sort_by(|a, b| b.score.total_cmp(&a.score));
+                sort::by(&mut found, |a, b| b.score.total_cmp(&a.score));
                 Ok(ranked(side, found))
             };
             let second = fusion::fuse(
@@ -170,6 +168,6 @@ fn reorder(first: Vec<Fused>, second: Vec<Fused>) -> Vec<Fused> {
         second.remove(&found.key).map(|(found, more)| (found, [sides, more].concat()))
     };
     let mut fused: Vec<Fused> = first.into_iter().filter_map(combine).collect();
-    fused.sort_by(|a, b| b.0.score.total_cmp(&a.0.score));
+    sort::by(&mut fused, |a, b| b.0.score.total_cmp(&a.0.score));
     fused
 }

@@ -11,7 +11,7 @@ use crate::collection::segment::Selection;
 use crate::collection::view::Address;
 use crate::top_k::{Ordered, TopK};
 use crate::vector::{Ranking, Scorer};
-use crate::{Collection, Effort, Result, Step};
+use crate::{Collection, Effort, Result, Step, sort};
 
 /// A document in a ranking.
 #[derive(Clone, Copy)]
@@ -42,7 +42,7 @@ impl Scope<'_> {
     pub fn side(&self, probe: &Probe) -> Side {
         match probe {
             Probe::Text(_) => Side::Text,
-            Probe::Vector(space, _) => Side::Space(
+            Probe::Vector(space, _) => Side::Vector(
                 self.collection
                     .schema()
                     .spaces()
@@ -135,7 +135,7 @@ impl Scope<'_> {
                     },
                 )
             }));
-            merged.sort_by(|a, b| b.0.cmp(&a.0).then_with(|| a.1.key.cmp(&b.1.key)));
+            sort::by(&mut merged, |a, b| b.0.cmp(&a.0).then_with(|| a.1.key.cmp(&b.1.key)));
             merged.truncate(k);
             floor = merged.get(k - 1).map_or(floor, |last| last.0);
         }
@@ -215,7 +215,7 @@ impl Scope<'_> {
                 score: 0.0,
             }));
         }
-        found.sort_by_key(|found| found.key);
+        sort::by_key(&mut found, |found| found.key);
         found.truncate(k);
         found
     }

@@ -5,7 +5,6 @@ use pilesearch_formats::documents::DIRECTORY_FORMAT;
 use pilesearch_formats::field::{self, FieldIndex};
 use pilesearch_formats::node_map::{self, NodeMap};
 use pilesearch_formats::{Hash, Value, positions, sb25, sh25};
-use rayon::prelude::*;
 
 use crate::bm25::{Recipe, Tally};
 use crate::collection::document;
@@ -13,7 +12,9 @@ use crate::collection::manifest::Parts;
 use crate::collection::stored::{self, Record};
 use crate::progress::Watcher;
 use crate::store::put_bytes;
-use crate::{BM25Index, Blob, BlobSink, Document, HNSWSettings, Hashed, Result, Schema, vector};
+use crate::{
+    BM25Index, Blob, BlobSink, Document, HNSWSettings, Hashed, Result, Schema, parallel, vector,
+};
 
 /// Keeps a phrase from running from one value of a field into the next.
 const VALUE_GAP: u32 = 16;
@@ -38,7 +39,7 @@ pub(in crate::collection) struct Writer<'a> {
 impl Writer<'_> {
     /// Stores the segment of `drafts`, whose keys differ.
     pub fn write(&self, mut drafts: Vec<Draft>, store: &mut dyn BlobSink) -> Result<Parts> {
-        drafts.par_sort_unstable_by_key(|draft| draft.key);
+        parallel::sort_by(&mut drafts, |a, b| a.key.cmp(&b.key));
         let columns = drafts.into_iter().map(|draft| (draft.key, draft.record, draft.embeddings));
         let (keys, records, mut embeddings): (Vec<_>, Vec<_>, Vec<_>) = columns.collect();
 
@@ -104,18 +105,17 @@ impl Writer<'_> {
             }
             self.watcher.advance(BATCH).map(|()| found)
         };
-        let batches: Vec<_> =
-            (0..keys.len()).into_par_iter().step_by(BATCH).map(read).collect::<Result<_>>()?;
+        let batches = parallel::try_map((0..keys.len()).step_by(BATCH), read)?;
         batches
             .into_iter()
             .flatten()
             .for_each(|(field, key, number)| columns[field].push((key, number)));
         let encode = |mut pairs: Vec<_>| {
-            pairs.sort_unstable();
+            parallel::sort_by(&mut pairs, Ord::cmp);
             pairs.dedup();
             FieldIndex::encode(keys.len() as u32, &pairs)
         };
-        Ok(columns.into_par_iter().map(encode).collect())
+        Ok(parallel::map(columns, encode))
     }
 
     /// Stores the graph over each document's embedding, and the map between the two.
@@ -136,7 +136,7 @@ impl Writer<'_> {
         )?;
         let node =
             |hash: &Option<Hash>| Some(graph.handles().binary_search(&(*hash)?).ok()? as u32);
-        let map = NodeMap::encode(&hashes.par_iter().map(node).collect::<Vec<_>>());
+        let map = NodeMap::encode(&parallel::map(&hashes, node));
         Ok((put_bytes(store, graph.sections().bytes().clone())?, put_bytes(store, map)?))
     }
 }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use pilesearch_formats::documents::DIRECTORY_FORMAT;
 use pilesearch_formats::sb25;
-use rayon::prelude::*;
 
 use super::{Census, parcel};
 use crate::bm25::Tally;
@@ -15,7 +14,7 @@ use crate::progress::Watcher;
 use crate::store::put_bytes;
 use crate::{
     Blob, BlobSink, BlobSource, Collection, Error, Handle, Hash, Hashed, Manifest, Progress,
-    Result, Schema,
+    Result, Schema, parallel,
 };
 
 /// Builds one shard, on the current rayon pool.
@@ -55,7 +54,7 @@ impl ShardBuilder {
     /// Puts the shard's new blobs in `store`, and returns its manifest for [`join`].
     pub fn build(mut self, store: &mut dyn BlobSink) -> Result<Manifest> {
         let drafts = &mut self.drafts;
-        drafts.par_sort_unstable_by_key(|draft| draft.key);
+        parallel::sort_by(drafts, |a, b| a.key.cmp(&b.key));
         if let Some(first) = drafts.windows(2).position(|pair| pair[0].key == pair[1].key) {
             let id = drafts[first].record.document()?.id;
             return Err(Error::RepeatedId { id, first, second: first + 1 });

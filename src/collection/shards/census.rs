@@ -1,12 +1,11 @@
 //! What all shards must know of the whole corpus.
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::bm25::Tally;
 use crate::collection::infer::Survey;
 use crate::collection::segment::{Draft, for_each_token};
-use crate::{Result, Schema};
+use crate::{Result, Schema, parallel};
 
 /// Counts over some documents: the lengths of their text fields, or if the schema names no field,
 /// what each holds. The order in which censuses are merged does not matter.
@@ -29,8 +28,7 @@ impl Census {
             Tally::count(&mut census.lengths, &lengths);
             Ok(census)
         };
-        let parts = drafts.par_iter().try_fold(Self::default, add);
-        parts.try_reduce(Self::default, |a, b| Ok(a.merge(b)))
+        parallel::try_fold(drafts, add, Self::merge)
     }
 
     /// The census of the documents of both.

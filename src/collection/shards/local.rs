@@ -1,11 +1,9 @@
 //! All steps of a sharded build on one machine, with one shard in memory at a time.
 
-use rayon::prelude::*;
-
 use super::{Census, Parcel, Router, ShardBuilder, Spill, join, parcel};
 use crate::collection::segment::Draft;
 use crate::progress::Watcher;
-use crate::{BlobSink, Collection, Handle, Manifest, Result, Schema};
+use crate::{BlobSink, Collection, Handle, Manifest, Result, Schema, parallel};
 
 /// `spill` has the documents by the hash of their keys.
 pub(in crate::collection) fn build(
@@ -25,11 +23,11 @@ pub(in crate::collection) fn build(
         let drafts = drafts?;
         census = census.merge(Census::of(schema, &drafts)?);
         if let Some(by_range) = &mut by_range {
-            let shards: Vec<_> = drafts.par_iter().map(|draft| router.shard(draft)).collect();
+            let shards = parallel::try_map(&drafts, |draft| router.shard(draft))?;
             drafts
                 .iter()
                 .zip(shards)
-                .try_for_each(|(draft, shard)| by_range.push_to(shard?, draft))?;
+                .try_for_each(|(draft, shard)| by_range.push_to(shard, draft))?;
         }
         watcher.advance(drafts.len())?;
     }

@@ -5,12 +5,11 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
 use foldhash::HashSet;
-use rayon::prelude::*;
 
 use super::parcel::{self, push_piece, take_piece};
 use super::sharding::place_of;
 use crate::collection::segment::Draft;
-use crate::{Error, Result, Value};
+use crate::{Error, Result, Value, parallel};
 
 /// The bytes that all buckets together hold back before they write.
 const BUFFERED: usize = 16 << 20;
@@ -82,7 +81,7 @@ impl Spill {
     pub fn buckets(&self) -> impl Iterator<Item = Result<Vec<Draft>>> {
         (0..self.buckets.len()).map(|bucket| {
             let mut found = self.read(bucket)?;
-            found.par_sort_unstable_by_key(|(number, draft)| (draft.key, *number));
+            parallel::sort_by(&mut found, |a, b| (&a.1.key, a.0).cmp(&(&b.1.key, b.0)));
             if let Some([(first, draft), (second, _)]) =
                 found.windows(2).find(|pair| pair[0].1.key == pair[1].1.key)
             {
@@ -112,6 +111,6 @@ impl Spill {
         };
         let kept = std::iter::from_fn(next).filter(|(number, _)| !self.removed.contains(number));
         let decode = |(number, bytes)| Ok((number, parcel::decode(bytes, self.spaces)?));
-        kept.collect::<Vec<_>>().into_par_iter().map(decode).collect()
+        parallel::try_map(kept, decode)
     }
 }

@@ -5,7 +5,7 @@ use pilesearch_formats::Value;
 use crate::bm25::{self, Expression, Fields, Neighbourhood, Term, Variants};
 use crate::scanner::MAX_DEPTH;
 use crate::text::Clause;
-use crate::{Analyser, Collection, Error, Result, TextQuery};
+use crate::{Analyser, Collection, Error, Result, TextQuery, sort};
 
 /// The most terms that the prefixes and fuzzy words of a query can stand for.
 const MAX_VARIANTS: usize = 100_000;
@@ -178,7 +178,7 @@ impl Resolver<'_> {
             self.variants,
             MAX_VARIANTS,
         )?;
-        variants.terms.sort_unstable();
+        sort::by(&mut variants.terms, Ord::cmp);
         variants.terms.dedup();
         let frequencies = variants.terms.iter().map(|(term, _)| self.collection.frequency(term));
         let frequency = frequencies.sum::<Result<u64>>()?.min(self.collection.len() as u64);

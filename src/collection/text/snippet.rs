@@ -1,6 +1,5 @@
 //! The stretch of a document that best shows why it matched.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
@@ -8,7 +7,7 @@ use pilesearch_formats::Value;
 
 use crate::bm25::{Expression, Fields};
 use crate::collection::document;
-use crate::{Analyser, Collection, Document, Result, TextQuery};
+use crate::{Analyser, Collection, Document, Result, TextQuery, sort};
 
 /// Part of a text field, with the places of the words that a query matched. It is plain text, so
 /// escape it before you put it in markup.
@@ -56,15 +55,15 @@ impl Collection {
 }
 
 impl Highlighter<'_> {
-    /// For each text field that `document` has, heaviest and then shortest first, its best stretch of about `length`
-    /// characters: the one with the most weight of distinct matches, or else its start.
+    /// For each text field that `document` has, heaviest and then shortest first, its best stretch of
+    /// about `length` characters: the one with the most weight of distinct matches, or else its start.
     pub fn snippets(&self, document: &Document, length: usize) -> Result<Vec<Snippet>> {
         let schema = self.collection.schema();
         let mut fields: Vec<_> = schema.text_fields().enumerate().collect();
         let stored = self.collection.segments()[0].text.view().fields();
         let usual =
             |number: usize| stored.get(number).map_or(0.0, |field| field.average_length.get());
-        fields.sort_by(|&(i, (_, a)), &(j, (_, b))| {
+        sort::by(&mut fields, |&(i, (_, a)), &(j, (_, b))| {
             b.weight.total_cmp(&a.weight).then(usual(i).total_cmp(&usual(j)))
         });
         let mut snippets = Vec::new();
@@ -127,7 +126,7 @@ impl Highlighter<'_> {
                 _ => {}
             }
         });
-        marks.sort_by_key(|mark| mark.range.start);
+        sort::by_key(&mut marks, |mark| mark.range.start);
         marks
     }
 }
@@ -143,8 +142,9 @@ fn best_stretch(text: &str, marks: &[Mark], length: usize) -> (u64, Range<usize>
     let weighed = marks.iter().enumerate().map(|(i, first)| {
         let end = after(first.range.start, length * 3 / 4).max(first.range.end);
         let inside = marks[i..].iter().take_while(|mark| mark.range.start < end);
-        let parts: BTreeSet<_> = inside.map(|mark| mark.part).collect();
-        (parts.iter().map(|(_, weight)| weight).sum(), std::cmp::Reverse(first.range.start))
+        let mut seen = HashSet::default();
+        let distinct = inside.filter(|mark| seen.insert(mark.part.0));
+        (distinct.map(|mark| mark.part.1).sum(), std::cmp::Reverse(first.range.start))
     });
     let (weight, std::cmp::Reverse(first)) = weighed.max().unwrap_or_default();
 

@@ -8,7 +8,6 @@ mod wanted;
 use std::path::Path;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use serde_json::{Map, Value as Json};
 
 use self::convert::{Conversion, Doubt};
@@ -18,7 +17,7 @@ use super::source::{Cursor, Parsed, Row, Source, Style};
 use super::{Dialect, InputError, Place};
 use crate::collection::{check_field_count, for_each_leaf, for_each_value};
 use crate::progress::Watcher;
-use crate::{AnyEmbedding, Error, FieldKind, Result};
+use crate::{AnyEmbedding, Error, FieldKind, Result, parallel};
 
 /// Rows are parsed in parallel, about this many bytes at a time.
 const BATCH: usize = 1 << 20;
@@ -96,7 +95,7 @@ impl<'a> Reader<'a> {
         let each = |(place, row): (usize, Result<Row, InputError>)| {
             Ok(make(place, tidy(row?, source, wanted, conversions, dialect)?)?)
         };
-        let made: Vec<Result<T, Failure>> = rows.into_par_iter().enumerate().map(each).collect();
+        let made: Vec<Result<T, Failure>> = parallel::map(rows.into_iter().enumerate(), each);
         match made.into_iter().collect::<Result<Vec<T>, _>>() {
             Ok(made) => {
                 self.done += made.len();
@@ -143,8 +142,7 @@ impl<'a> Reader<'a> {
             if batch.is_empty() {
                 return Ok(survey);
             }
-            let surveys = batch.into_par_iter().try_fold(Survey::default, add);
-            survey = survey.merge(surveys.try_reduce(Survey::default, |a, b| Ok(a.merge(b)))?);
+            survey = survey.merge(parallel::try_fold(batch, add, Survey::merge)?);
             check_field_count(if wanted.is_inferred { survey.0.len() } else { 0 })?;
             self.watcher.advance(0)?;
         }

@@ -1,40 +1,42 @@
-//! NumPy's .npy format.
+//! NumPy's .npy format, for plain arrays of one or two dimensions.
+//!
+//! Their header is three fixed keys, which needs no parser of Python's literals.
 
 use anybytes::Bytes;
 use half::f16;
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::Rows;
 
-/// Real headers take about a hundred bytes.
-const MAX_HEADER: usize = 1 << 10;
+const QUOTES: [char; 2] = ['\'', '"'];
 
-/// Nor do they nest, and the parser's time grows steeply with nesting.
-const MAX_BRACKETS: usize = 8;
+struct Header<'a> {
+    /// Such as `<f4`: the order of the bytes, the kind of number, and its size.
+    descr: &'a str,
+    is_by_rows: bool,
+    shape: Vec<u64>,
+}
 
 pub(super) fn parse(bytes: Bytes) -> Result<Rows, String> {
     let (header, data) = split_header(&bytes)?;
-    let (count, dimension) = match *header.shape() {
+    let Header { descr, is_by_rows, shape } =
+        Header::parse(header).ok_or("the header does not describe a plain array of vectors")?;
+    let (count, dimension) = match shape[..] {
         [dimension] if dimension > 0 => (1, dimension),
         [count, dimension] if dimension > 0 => (count, dimension),
-        ref shape => {
-            return Err(format!("expected a vector in each row, but the shape is {shape:?}"));
-        }
+        _ => return Err(format!("expected a vector in each row, but the shape is {shape:?}")),
     };
-    let unreadable = || {
-        format!(
-            "expected floats or integers of up to 8 bytes, but found {}",
-            header.dtype().descr()
-        )
+    let unreadable =
+        || format!("expected floats or integers of up to 8 bytes, but found {descr:.20}");
+    let &[order @ (b'<' | b'>' | b'|' | b'='), kind, size @ b'1'..=b'8'] = descr.as_bytes() else {
+        return Err(unreadable());
     };
-    let DType::Plain(kind) = header.dtype() else { return Err(unreadable()) };
-    let (size, is_big_endian) = (kind.size_field() as usize, kind.endianness() == Endianness::Big);
-    let decode: fn(u64, usize) -> f32 = match (kind.type_char(), size) {
-        (TypeChar::Float, 2) => |bits, _| f16::from_bits(bits as u16).into(),
-        (TypeChar::Float, 4) => |bits, _| f32::from_bits(bits as u32),
-        (TypeChar::Float, 8) => |bits, _| f64::from_bits(bits) as f32,
-        (TypeChar::Uint | TypeChar::Bool, 1 | 2 | 4 | 8) => |bits, _| bits as f32,
-        (TypeChar::Int, 1 | 2 | 4 | 8) => {
+    let (size, is_big_endian) = (usize::from(size - b'0'), order == b'>');
+    let decode: fn(u64, usize) -> f32 = match (kind, size) {
+        (b'f', 2) => |bits, _| f16::from_bits(bits as u16).into(),
+        (b'f', 4) => |bits, _| f32::from_bits(bits as u32),
+        (b'f', 8) => |bits, _| f64::from_bits(bits) as f32,
+        (b'u' | b'b', 1 | 2 | 4 | 8) => |bits, _| bits as f32,
+        (b'i', 1 | 2 | 4 | 8) => {
             |bits, size| ((bits << (64 - 8 * size)) as i64 >> (64 - 8 * size)) as f32
         }
         _ => return Err(unreadable()),
@@ -47,8 +49,7 @@ pub(super) fn parse(bytes: Bytes) -> Result<Rows, String> {
         ));
     }
 
-    let (count, dimension) = (count as usize, dimension as usize);
-    let (is_float, is_by_rows) = (kind.type_char() == TypeChar::Float, header.order() == Order::C);
+    let (count, dimension) = (count as usize, usize::try_from(dimension).unwrap_or(usize::MAX));
     let element = |i: usize| {
         let place = if is_by_rows { i } else { i % dimension * count + i / dimension };
         let (bytes, push) =
@@ -56,7 +57,7 @@ pub(super) fn parse(bytes: Bytes) -> Result<Rows, String> {
         decode(if is_big_endian { bytes.fold(0, push) } else { bytes.rev().fold(0, push) }, size)
     };
     let elements = (0..count * dimension).map(element);
-    let bytes = match (is_float, size) {
+    let bytes = match (kind == b'f', size) {
         (true, 2 | 4) if is_by_rows && !is_big_endian => bytes.slice(bytes.len() - data.len()..),
         (true, 2) | (false, 1) => elements.map(f16::from_f32).collect::<Vec<_>>().into(),
         _ => elements.collect::<Vec<_>>().into(),
@@ -64,27 +65,33 @@ pub(super) fn parse(bytes: Bytes) -> Result<Rows, String> {
     Ok(Rows { bytes, count, dimension, lead: 0 })
 }
 
-/// Checks what the parser takes on trust: the header's length, its nesting and its shape's size.
-fn split_header(mut bytes: &[u8]) -> Result<(NpyHeader, &[u8]), String> {
+/// The text of the header, and the elements.
+fn split_header(bytes: &[u8]) -> Result<(&[u8], &[u8]), &'static str> {
     let (length, rest) = match bytes.strip_prefix(b"\x93NUMPY") {
         Some([1, _, a, b, rest @ ..]) => (u16::from_le_bytes([*a, *b]).into(), rest),
-        Some([_, _, a, b, c, d, rest @ ..]) => {
+        Some([2 | 3, _, a, b, c, d, rest @ ..]) => {
             (u32::from_le_bytes([*a, *b, *c, *d]) as usize, rest)
         }
-        _ => return Err("not a .npy file, and its name does not end in .fvecs".into()),
+        _ => return Err("not a .npy file, and its name does not end in .fvecs"),
     };
-    let text = rest.get(..length).ok_or("the file ends inside its header")?.trim_ascii_end();
-    let brackets = text.iter().filter(|byte| b"([{".contains(byte)).count();
-    let shape = text.rsplit(|&byte| byte == b'(').next().unwrap_or_default();
-    let digits = shape
-        .iter()
-        .take_while(|&&byte| byte != b')')
-        .filter(|byte| byte.is_ascii_alphanumeric())
-        .count();
-    if text.len() > MAX_HEADER || brackets > MAX_BRACKETS || digits > 16 {
-        return Err("the header does not describe a plain array of vectors".into());
+    rest.split_at_checked(length).ok_or("the file ends inside its header")
+}
+
+impl<'a> Header<'a> {
+    /// Reads `{'descr': '<f4', 'fortran_order': False, 'shape': (3, 4), }`, in any order.
+    fn parse(text: &'a [u8]) -> Option<Self> {
+        let text = str::from_utf8(text).ok()?;
+        let after = |key: &str| {
+            let rest = text.split_once(key)?.1.strip_prefix(QUOTES)?;
+            Some(rest.trim_start().strip_prefix(':')?.trim_start())
+        };
+        let order = after("fortran_order")?;
+        let is_by_rows = order.starts_with("False");
+        let (sizes, _) = after("shape")?.strip_prefix('(')?.split_once(')')?;
+        // Python 2 wrote an `L` after each.
+        let size = |size: &str| size.trim().trim_end_matches('L').parse().ok();
+        let shape = sizes.trim_end().split_terminator(',').map(size).collect::<Option<_>>()?;
+        let (descr, _) = after("descr")?.strip_prefix(QUOTES)?.split_once(QUOTES)?;
+        (is_by_rows || order.starts_with("True")).then_some(Self { descr, is_by_rows, shape })
     }
-    let header =
-        NpyHeader::from_reader(&mut bytes).map_err(|error| format!("bad .npy header: {error}"))?;
-    Ok((header, bytes))
 }

@@ -15,6 +15,7 @@ mod tail;
 mod verify;
 mod writer;
 
+pub(crate) use self::disk::expect_scattered_reads;
 #[cfg(feature = "input")]
 pub(crate) use self::disk::map_file;
 pub use self::names::Move;

@@ -14,7 +14,7 @@ use zerocopy::FromBytes;
 
 use super::disk::Medium;
 use super::{runs, snapshot, tail};
-use crate::{BlobSource, Error, Handle, Result};
+use crate::{BlobSource, Error, Handle, Result, sort};
 
 /// The entries of a run are asked for in pages of this many.
 const PAGE: usize = 256;
@@ -71,7 +71,7 @@ impl PartialPile {
     /// The ranges that were missed since the last call, ascending.
     pub fn wanted(&self) -> Vec<Range<u64>> {
         let mut wanted = std::mem::take(&mut self.state().wanted);
-        wanted.sort_unstable_by_key(|range| (range.start, range.end));
+        sort::by_key(&mut wanted, |range| (range.start, range.end));
         wanted.dedup();
         wanted
     }

@@ -93,7 +93,7 @@ impl Snapshot {
     }
 
     /// The pile at this commit and at each one before, newest first. An error is the last item.
-    pub fn history(&self) -> impl Iterator<Item = Result<Self>> + use<> {
+    pub fn commits(&self) -> impl Iterator<Item = Result<Self>> + use<> {
         let first = (self.0.commit_offset != 0).then(|| Ok(self.clone()));
         std::iter::successors(first, |newer| {
             let state = &newer.as_ref().ok()?.0;
@@ -109,11 +109,11 @@ impl Snapshot {
     /// Each commit that pointed `name` at something new, newest first. An error is the last item.
     pub fn log(&self, name: &str) -> impl Iterator<Item = Result<Self>> {
         let target = move |commit: &Self| commit.0.commit.names.get(name).copied();
-        let mut history = self.history().peekable();
+        let mut commits = self.commits().peekable();
         std::iter::from_fn(move || {
             loop {
-                let commit = history.next()?;
-                let before = history.peek().and_then(|before| target(before.as_ref().ok()?));
+                let commit = commits.next()?;
+                let before = commits.peek().and_then(|before| target(before.as_ref().ok()?));
                 if !commit.as_ref().is_ok_and(|it| target(it).is_none() || target(it) == before) {
                     return Some(commit);
                 }

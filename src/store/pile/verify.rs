@@ -59,7 +59,7 @@ impl Snapshot {
                 RecordKind::Blob => Damage::Blob { hash, offset },
                 RecordKind::Run => Damage::Structure { part: "index run", offset },
                 RecordKind::Commit => Damage::Structure { part: "commit", offset },
-                RecordKind::Padding => Damage::Structure { part: "padding", offset },
+                _ => Damage::Structure { part: "padding", offset },
             });
         }
         let offset = record.payload_offset() + record.length;

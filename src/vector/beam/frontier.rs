@@ -77,3 +77,39 @@ impl Frontier {
 fn least(keys: &[i32; BATCH]) -> i32 {
     keys.iter().fold(CLOSED, |least, &key| least.min(key))
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    const NODES: usize = 300;
+
+    proptest! {
+        #[test]
+        fn it_gives_what_a_search_of_all_estimates_gives(seed: u64) {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let (mut frontier, mut trail) = (Frontier::default(), Trail::default());
+            trail.prepare(NODES);
+            // Estimates are whole numbers, which the slot in their low bits cannot reorder.
+            let (mut all, mut reach) = (Vec::<(f32, u32)>::new(), 500.5);
+            for _ in 0..100 {
+                if rng.u8(..3) == 0 {
+                    let nodes = [0; BATCH].map(|_| if rng.u8(..8) == 0 { u32::MAX } else { rng.u32(..NODES as u32) });
+                    let estimates = [0; BATCH].map(|_| rng.i32(-200..800) as f32);
+                    let lead = Lead { neighbours: nodes.map(Into::into), ..Lead::default() };
+                    frontier.add(&lead, &estimates, reach, &trail);
+                    all.extend(estimates.into_iter().zip(nodes));
+                }
+                reach -= rng.u8(..12) as f32;
+                all.retain(|&(estimate, node)| estimate < reach && !trail.has(node));
+                let best = all.iter().map(|it| it.0).reduce(f32::min);
+                let taken = frontier.take(reach, &trail);
+                prop_assert_eq!(taken.is_some(), best.is_some());
+                prop_assert!(best.zip(taken).is_none_or(|pair| all.contains(&pair)));
+                trail.extend(taken.into_iter(), NODES);
+            }
+        }
+    }
+}

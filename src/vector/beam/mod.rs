@@ -139,7 +139,9 @@ impl Walk {
                     if group.is_empty() {
                         break;
                     }
-                    while asked < queue.len().min(measured + 4 + LOOKAHEAD) {
+                    let horizon =
+                        if simd::HAS_HINTS { measured + 4 + LOOKAHEAD } else { usize::MAX };
+                    while asked < queue.len().min(horizon) {
                         ruler.prefetch(queue[asked]);
                         asked += 1;
                     }

@@ -5,7 +5,6 @@ use anybytes::Bytes;
 use half::bf16;
 use pilesearch_formats::batches::{BATCH, Batches, Header, Lead, place};
 use pilesearch_formats::codes::{Block, Codes};
-use rayon::prelude::*;
 use zerocopy::IntoBytes;
 
 use super::Origin;
@@ -13,7 +12,7 @@ use crate::progress::Watcher;
 use crate::vector::construct::Layer;
 use crate::vector::kernels::{self, TABLE_LIMIT};
 use crate::vector::metric::dot;
-use crate::{HNSWSettings, Metric, Result, simd};
+use crate::{HNSWSettings, Metric, Result, parallel, simd};
 
 /// Encodes the neighbours of each node of `layer`.
 pub(in crate::vector) fn encode(
@@ -44,8 +43,7 @@ pub(in crate::vector) fn encode(
         }
         watcher.advance(PIECE).map(|()| bytes.into())
     };
-    let pieces =
-        (0..nodes.get()).into_par_iter().step_by(PIECE).map(piece).collect::<Result<_>>()?;
+    let pieces = parallel::try_map((0..nodes.get()).step_by(PIECE), piece)?;
     Ok(Batches::encode(&header, pieces))
 }
 

@@ -1,11 +1,10 @@
 //! From embeddings to points, and from scores to distances between points.
 
 use pilesearch_formats::codes::{Codes, Header};
-use rayon::prelude::*;
 
 use super::rotation::Rotation;
 use crate::vector::metric::dot;
-use crate::{AnyEmbedding, Metric};
+use crate::{AnyEmbedding, Metric, parallel};
 
 /// The mean is taken over this many nodes. They are in hash order, so that is a fair sample.
 const CENTRE_SAMPLE: usize = 16_384;
@@ -37,11 +36,12 @@ impl Frame {
         let mut frame =
             Self { metric, scale: 1.0, centre, rotation: Rotation::new(header.elements()) };
         if metric != Metric::Cosine {
-            let squared_lengths = embeddings.par_iter().map_init(Vec::new, |buffer, embedding| {
+            let squared_lengths = parallel::map(embeddings, |embedding| {
+                let buffer = &mut Vec::new();
                 let vector = embedding.widen(buffer);
                 dot(vector, vector)
             });
-            let (_, exponent) = libm::frexp(squared_lengths.reduce(|| 0.0, f64::max).sqrt());
+            let (_, exponent) = libm::frexp(squared_lengths.into_iter().fold(0.0, f64::max).sqrt());
             frame.scale = libm::ldexp(1.0, -exponent);
         }
         if metric != Metric::Dot {

@@ -10,14 +10,13 @@ mod round;
 mod ruler;
 
 use pilesearch_formats::codes::{Accuracy, Codes, Factors, Header};
-use rayon::prelude::*;
 
 pub(super) use self::batches::{Scout, encode as encode_batches};
 pub(super) use self::frame::Frame;
 pub(super) use self::round::Origin;
 pub(super) use self::ruler::{Certainty, Ruler};
 use super::{AnyEmbedding, CodeKind, HNSWSettings};
-use crate::Result;
+use crate::{Result, parallel};
 
 /// Encodes `embeddings`, which have passed the metric's check.
 pub(super) fn encode(
@@ -34,10 +33,10 @@ pub(super) fn encode(
     let mut columns: Vec<(Vec<Factors>, Vec<Accuracy>, Vec<_>)> =
         vec![Default::default(); planes.into()];
     for embeddings in embeddings.chunks(4096) {
-        let round = |buffer: &mut Vec<f32>, embedding: &AnyEmbedding| {
-            round::node(&frame, &frame.point(embedding.widen(buffer)), &header)
+        let round = |embedding: &AnyEmbedding| {
+            round::node(&frame, &frame.point(embedding.widen(&mut Vec::new())), &header)
         };
-        for node in embeddings.par_iter().map_init(Vec::new, round).collect::<Vec<_>>() {
+        for node in parallel::map(embeddings, round) {
             for (column, (factors, accuracy, blocks)) in columns.iter_mut().zip(node) {
                 column.0.push(factors);
                 column.1.push(accuracy);

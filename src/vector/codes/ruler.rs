@@ -78,7 +78,7 @@ impl<'a> Ruler<'a> {
     #[inline(always)]
     pub fn prefetch(&self, node: u32) {
         simd::prefetch_all(self.code(self.first, node));
-        simd::prefetch(self.factors.as_ptr().wrapping_add(node as usize));
+        simd::prefetch_one(&self.factors[node as usize]);
         if let Some(second) = self.second {
             simd::prefetch_all(self.code(second, node));
         }

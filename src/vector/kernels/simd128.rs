@@ -10,25 +10,34 @@ use pilesearch_formats::codes::Block;
 use super::Lanes;
 
 /// There is no fast product of bytes, so even and odd bytes are taken apart, as lanes of 16 bits.
+///
+/// The module is optimised for size, which unrolls nothing, so the four codes are spelt out.
 pub fn dots<const BITS: i32, const ROWS: usize>(query: &[Lanes], codes: [&[Block]; 4]) -> [i32; 4] {
-    let (query, _) = query.as_chunks::<ROWS>();
-    let codes = codes.map(|code| &code[..query.len()]);
+    let (query, _) = query.as_flattened().as_chunks::<16>();
+    let length = query.len() / ROWS;
+    let halves = |code: usize| &codes[code].as_flattened().as_chunks::<16>().0[..length];
+    let codes = [halves(0), halves(1), halves(2), halves(3)];
     let (mask, mut sums) = (i16x8_splat((1 << BITS) - 1), [i32x4_splat(0); 4]);
-    for (i, rows) in query.iter().enumerate() {
-        for half in 0..2 {
-            let blocks = [0, 1, 2, 3].map(|code| cast::<_, [v128; 2]>(codes[code][i])[half]);
-            for (row, &lanes) in rows.iter().enumerate() {
-                let (lanes, shift) = (cast::<_, [v128; 2]>(lanes)[half], row as u32 * BITS as u32);
-                let (even, odd) = (i16x8_shr(i16x8_shl(lanes, 8), 8), i16x8_shr(lanes, 8));
-                for (sum, block) in sums.iter_mut().zip(blocks) {
-                    let low = i32x4_dot_i16x8(v128_and(u16x8_shr(block, shift), mask), even);
-                    let high = i32x4_dot_i16x8(v128_and(u16x8_shr(block, shift + 8), mask), odd);
-                    *sum = i32x4_add(*sum, i32x4_add(low, high));
-                }
+    for i in 0..length {
+        let load = |code: usize| -> v128 { cast(codes[code][i]) };
+        let mut blocks = [load(0), load(1), load(2), load(3)];
+        for row in 0..ROWS {
+            let lanes = cast(query[2 * (i / 2 * ROWS + row) + i % 2]);
+            let (even, odd) = (i16x8_shr(i16x8_shl(lanes, 8), 8), i16x8_shr(lanes, 8));
+            macro_rules! add {
+                ($($code:literal)*) => {$(
+                    let low = i32x4_dot_i16x8(v128_and(blocks[$code], mask), even);
+                    let high = i32x4_dot_i16x8(v128_and(u16x8_shr(blocks[$code], 8), mask), odd);
+                    sums[$code] = i32x4_add(sums[$code], i32x4_add(low, high));
+                    blocks[$code] = u16x8_shr(blocks[$code], BITS as u32);
+                )*};
             }
+            add!(0 1 2 3);
         }
     }
-    sums.map(|sum| cast::<_, [i32; 4]>(sum).iter().sum())
+    let pairs =
+        |a, b| i32x4_add(i32x4_shuffle::<0, 2, 4, 6>(a, b), i32x4_shuffle::<1, 3, 5, 7>(a, b));
+    cast(pairs(pairs(sums[0], sums[1]), pairs(sums[2], sums[3])))
 }
 
 /// Converts whole groups of eight, and returns how many elements that was.
@@ -44,7 +53,7 @@ pub fn widen(halves: &[f16], out: &mut [f32]) -> usize {
     let (groups, _) = halves.as_chunks::<8>();
     for (&group, out) in groups.iter().zip(out.as_chunks_mut::<8>().0) {
         let group = cast(group);
-        *out = cast([u32x4_extend_low_u16x8(group), u32x4_extend_high_u16x8(group)].map(widen));
+        *out = cast([widen(u32x4_extend_low_u16x8(group)), widen(u32x4_extend_high_u16x8(group))]);
     }
     groups.len() * 8
 }

@@ -51,6 +51,15 @@ fn a_bad_vector_is_named_by_file_row_and_cause() {
     let whole = folder.read("animals.npy");
     folder.write("bad.npy", &whole[..whole.len() - 1]);
     refused(&folder, "animals.jsonl --vectors bad.npy", "need 24 bytes, but 23 follow");
+    for (descr, shape, message) in [
+        ("<c8", "(3, 1)", "expected floats or integers of up to 8 bytes, but found <c8"),
+        ("<f4", "(3, 1, 2)", "the shape is [3, 1, 2]"),
+        ("<f4", "()", "the shape is []"),
+        ("<f4", "(-3, 2)", "does not describe a plain array"),
+    ] {
+        folder.write("bad.npy", super::npy(descr, false, shape, &[1; 24]));
+        refused(&folder, "animals.jsonl --vectors bad.npy", message);
+    }
     refused(&folder, "animals.jsonl --vectors animals.jsonl", "animals.jsonl: not a .npy file");
 
     folder.write_vectors("q.npy", &[[1.0, 0.0, 0.0]]);

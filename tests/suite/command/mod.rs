@@ -4,6 +4,7 @@ mod bad_input;
 mod edits;
 mod faults;
 mod formats;
+mod help;
 mod limits;
 mod verbs;
 

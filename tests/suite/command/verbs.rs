@@ -28,7 +28,7 @@ fn every_kernel_gives_the_same_hash_and_hits() {
         ["", "--codes fast --metric l2", "--codes rabitq1 --metric dot", "--preset compact"]
     {
         let lines = [
-            format!("index v.pile --vectors v.npy {settings}"),
+            format!("index v.pile --vectors v.npy --ef-construction 32 {settings}"),
             "search v.pile --query-vectors v.npy --ef 12 --format trec".into(),
         ];
         let outputs = ["portable", "avx2", "neon"].map(|kernel| {

@@ -17,7 +17,7 @@ pub fn pile(path: &Path, documents: u32) -> Snapshot {
     let schema = Schema::new().text("a").text("b").tag("tag").number("n");
     let schema = schema
         .space("fast", settings.codes(CodeKind::Fast))
-        .space("ring", settings.codes(CodeKind::RaBitQ2).encoding(encoding));
+        .space("ring", settings.codes(CodeKind::RaBitQ2).graph_encoding(encoding));
     let mut builder = CollectionBuilder::new(schema).unwrap();
     for i in 0..documents {
         let [a, b] = [0; 2].map(|_| 60f32.powf(rng.f32()) as u32);
@@ -49,8 +49,8 @@ pub fn exercise(collection: &Collection) -> pilesearch::Result<String> {
     let searches = [
         Search::new().text("w1 w7 w9 w40"),
         Search::new().query("+\"w1 w2\" b:w2 w5* -w9 w11~1".parse()?),
-        Search::new().like("1").effort(Effort::Beam(12)).filter("tag != '1' or n > 7".parse()?),
-        Search::new().vector_in("fast", [1.0; 3]).effort(Effort::Beam(12)).text("w2"),
+        Search::new().like("1").effort(Effort::Ef(12)).filter("tag != '1' or n > 7".parse()?),
+        Search::new().vector_in("fast", [1.0; 3]).effort(Effort::Ef(12)).text("w2"),
         Search::new().vector_in("ring", [1.0; 3]).effort(Effort::Exact),
     ];
     let mut answers = format!("{:?}", collection.facets(&Search::new(), "tag")?);

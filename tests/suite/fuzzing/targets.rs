@@ -58,7 +58,7 @@ fn pile(data: &[u8]) {
     let _ = partial.resolve("main").and_then(|handle| Collection::open(&partial, handle));
     for pile in [data.to_vec(), sealed].into_iter().flat_map(Snapshot::from_bytes) {
         pile.verify();
-        for commit in pile.history().flatten() {
+        for commit in pile.commits().flatten() {
             let _ = (commit.time(), Collection::named(&commit, "main").map(|it| it.get("1")));
         }
     }

@@ -9,22 +9,22 @@
 from ._collection import Collection, Results
 from ._native import VERSION as __version__
 from ._native import DamagedError, Hit, LockedError
-from ._options import Dialect, Options, SearchOptions
-from ._pile import State, history, index, open, repair, squash, verify
+from ._options import Dialect, IndexOptions, SearchOptions
+from ._pile import State, index, log, open, repair, squash, verify
 
 __all__ = [
     "Collection",
     "DamagedError",
     "Dialect",
     "Hit",
+    "IndexOptions",
     "LockedError",
-    "Options",
     "Results",
     "SearchOptions",
     "State",
     "__version__",
-    "history",
     "index",
+    "log",
     "open",
     "repair",
     "squash",

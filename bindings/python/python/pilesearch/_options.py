@@ -14,7 +14,7 @@ Names = str | Sequence[str]
 PerSpace = str | Mapping[str, str]
 
 
-class Options(TypedDict, total=False):
+class IndexOptions(TypedDict, total=False):
     """What to index and how. With no field of any kind named, they are inferred."""
 
     id: str
@@ -70,11 +70,10 @@ _LISTS = {"text", "tag", "number", "date", "bool", "metric", "codes", "model", "
 
 
 def encode(options: Mapping[str, Any]) -> str:
-    """`Options` as the library takes them."""
+    """`IndexOptions` as the library takes them."""
+    _check_keywords(options, IndexOptions)
     encoded = {}
     for name, value in options.items():
-        if name not in Options.__annotations__:
-            raise TypeError(f"unexpected keyword argument {name!r}")
         if isinstance(value, Mapping):
             joint = "^" if name == "text" else "="
             encoded[name] = [f"{key}{joint}{item}" for key, item in value.items()]
@@ -101,7 +100,13 @@ def settings(options: Mapping[str, Any]) -> _native.Settings:
 
 @functools.lru_cache(maxsize=32)
 def _settings(
-    like: Any = (), unlike: Any = (), weights: Any = None, **others: Any
+    like: Any = (), unlike: Any = (), weights: Any = None, slice: Any = (0, 1), **others: Any
 ) -> _native.Settings:
-    sides = list((weights or {}).items())
-    return _native.Settings(like=ids_of(like), unlike=ids_of(unlike), weights=sides, **others)
+    _check_keywords(others, SearchOptions)
+    lists = {"like": ids_of(like), "unlike": ids_of(unlike), "weights": [*(weights or {}).items()]}
+    return _native.Settings(json.dumps(others | lists, default=plain), slice)
+
+
+def _check_keywords(given: Mapping[str, Any], known: type) -> None:
+    for name in given.keys() - known.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")

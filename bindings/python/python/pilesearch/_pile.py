@@ -7,7 +7,7 @@ from typing import NamedTuple, Unpack
 from . import _documents, _native, _options
 from ._collection import Collection
 from ._documents import Documents, Path, Vectors
-from ._options import Dialect, Options, PerSpace
+from ._options import Dialect, IndexOptions, PerSpace
 
 
 class State(NamedTuple):
@@ -26,7 +26,7 @@ def index(
     vector_field: PerSpace | None = None,
     dialect: Dialect | None = None,
     threads: int | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[IndexOptions],
 ) -> Collection:
     """Builds a collection, and points `name` at it. The file is made if it is missing.
 
@@ -50,9 +50,9 @@ def open(
     return Collection(path, name if at is None else None, _native.open(path, name, at, verify))
 
 
-def history(pile: Path, name: str = "main") -> list[State]:
+def log(pile: Path, name: str = "main") -> list[State]:
     """The states that a name has had, newest first."""
-    return [State(*state) for state in _native.history(os.fspath(pile), name)]
+    return [State(*state) for state in _native.log(os.fspath(pile), name)]
 
 
 def verify(pile: Path) -> list[str]:

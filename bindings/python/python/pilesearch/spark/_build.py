@@ -22,7 +22,7 @@ from pyspark.sql.types import ArrayType, DoubleType, FloatType
 from .. import _documents, _native, _options
 from .._collection import Collection
 from .._documents import Path, by_space
-from .._options import Options, PerSpace
+from .._options import IndexOptions, PerSpace
 
 #: Among the parcels, the shard of the rows that hold a census instead.
 _CENSUS = -1
@@ -46,7 +46,7 @@ def index(
     *,
     name: str = "main",
     vector_field: PerSpace | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[IndexOptions],
 ) -> Build:
     """Builds a collection on the executors, and points `name` at it.
 
@@ -116,7 +116,7 @@ def _merged(rows: DataFrame) -> str:
 
 
 def _plan(
-    documents: DataFrame, target: tuple[str, str], vector_field: PerSpace | None, options: Options
+    documents: DataFrame, target: tuple[str, str], vector_field: PerSpace | None, options: IndexOptions
 ) -> _Job:
     """Settles the schema, so that no task decides anything from its own part of the documents."""
     if not (options.get("shards") or options.get("shard_by")):

@@ -39,7 +39,7 @@ impl fmt::Display for Place {
 }
 
 impl Place {
-    pub(super) fn error(
+    pub(crate) fn error(
         self,
         path: &Path,
         cause: impl Into<Box<dyn std::error::Error + Send + Sync>>,

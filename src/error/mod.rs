@@ -1,9 +1,13 @@
+#[cfg(feature = "input")]
+mod input;
+
 use std::io;
 use std::path::PathBuf;
 
 use pilesearch_formats::{FormatError, Hash, Value};
 
-use crate::FieldKind;
+#[cfg(feature = "input")]
+pub use self::input::{InputError, Place};
 
 /// The result of anything that can fail in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -99,7 +103,7 @@ pub enum Error {
 
     /// A filter or a facet names a field that is not there, or does not fit its kind.
     #[error("the field {field:?} {reason}; {}", kinds(known))]
-    BadFilter { field: String, reason: String, known: Vec<(String, FieldKind)> },
+    BadFilter { field: String, reason: String, known: Vec<(String, &'static str)> },
 
     /// The collection has no such vector space.
     #[error("there is no vector space {name:?}; {}", choices("spaces", known))]
@@ -148,7 +152,7 @@ pub enum Error {
     /// A user's file cannot be read.
     #[cfg(feature = "input")]
     #[error(transparent)]
-    Input(#[from] crate::input::InputError),
+    Input(#[from] InputError),
 
     /// A [`Progress`](crate::Progress) asked the build to stop.
     #[error("the build was cancelled")]
@@ -186,7 +190,7 @@ fn target(hash: &Option<Hash>) -> String {
     hash.map_or("nothing".into(), |hash| hash.to_string())
 }
 
-fn kinds(known: &[(String, FieldKind)]) -> String {
+fn kinds(known: &[(String, &str)]) -> String {
     let described: Vec<_> = known.iter().map(|(name, kind)| format!("{name} ({kind})")).collect();
     match known {
         [] => "there are no fields to filter by".into(),

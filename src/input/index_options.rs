@@ -17,7 +17,7 @@ use crate::{
 #[serde(default, deny_unknown_fields)]
 #[cfg_attr(feature = "cli", derive(clap::Args), command(about = None, long_about = None))]
 #[non_exhaustive]
-pub struct Options {
+pub struct IndexOptions {
     /// The field with the ids (default: _id, then id, else the row number)
     #[cfg_attr(feature = "cli", arg(long, value_name = "FIELD"))]
     pub id: Option<String>,
@@ -100,8 +100,7 @@ pub struct Options {
 }
 
 /// One of the constructors of [`HNSWSettings`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Preset {
     /// [`HNSWSettings::compact`]
@@ -149,7 +148,7 @@ fn refusal<T>(name: &'static str, reason: impl Into<String>) -> Result<T> {
     Err(Error::BadSetting { name, reason: reason.into() })
 }
 
-impl Options {
+impl IndexOptions {
     /// The schema without its spaces.
     pub(super) fn schema(&self) -> Result<Schema> {
         let usual = BM25Settings::default();
@@ -203,7 +202,7 @@ impl Options {
         let settings = preset
             .metric(pick(&self.metric, space).copied().unwrap_or_default())
             .codes(pick(&self.codes, space).copied().unwrap_or(preset.codes))
-            .encoding(self.graph_encoding.unwrap_or_default())
+            .graph_encoding(self.graph_encoding.unwrap_or_default())
             .m(m)
             .ef_construction(self.ef_construction.unwrap_or(preset.ef_construction.max(m)));
         let model = pick(&self.model, space).into_iter();
