@@ -49,7 +49,8 @@ impl World {
     }
 
     fn has<A: Attribute<Value = Id>>(&self, from: usize, to: usize) -> bool {
-        self.facts.iter().any(|fact| fact == Trible::new::<A>(id(from), id(to)))
+        let wanted = Trible::new::<A>(id(from), id(to));
+        self.facts.iter().any(|fact| fact == wanted)
     }
 
     fn reaches(&self, from: usize, to: usize, steps: usize) -> bool {
