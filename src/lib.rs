@@ -8,6 +8,31 @@
 //! - **The low level** stands alone: [`BM25Builder`] for any keys and terms, [`HNSWBuilder`] for
 //!   embeddings, and any [`Blob`] in a [`Pile`] or a [`MemoryStore`].
 //! - **[Queries](query)** join either with your own facts: [`find!`].
+//!
+//! ```
+//! use pilesearch::prelude::*;
+//!
+//! let mut builder = CollectionBuilder::new(Schema::new().text("text"))?;
+//! builder.insert(Document::new("tiger").field("text", "a large striped cat"))?;
+//!
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let path = folder.path().join("animals.pile");
+//! let mut pile = Pile::open(&path)?;
+//! let handle = builder.build(&mut pile)?;
+//! pile.set("main", handle)?;
+//!
+//! let animals = Collection::named(&Snapshot::open(&path)?, "main")?;
+//! assert_eq!(animals.search(&Search::new().text("cat"))?[0].id, "tiger");
+//! # Ok::<(), pilesearch::Error>(())
+//! ```
+//!
+//! | Feature, all on by default | Adds |
+//! |---|---|
+//! | `cli` | the command |
+//! | `input` | the module `input`: readers of JSON, CSV, folders and arrays |
+//! | `parquet` | Parquet to those |
+//! | `languages` | the stemmers and stop words of [`Language`] |
+//! | `ring` | [`GraphEncoding::Ring`], on 64-bit targets |
 
 #[cfg(feature = "input")]
 pub mod input;

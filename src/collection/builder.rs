@@ -22,6 +22,20 @@ use crate::{
 ///
 /// For a new one, the same documents and schema give the same handle, in any order and on any number
 /// of threads.
+///
+/// ```
+/// use pilesearch::prelude::*;
+///
+/// let build = |ids: [&str; 2]| {
+///     let mut builder = CollectionBuilder::new(Schema::new().text("text"))?;
+///     for id in ids {
+///         builder.insert(Document::new(id).field("text", "striped"))?;
+///     }
+///     builder.build(&mut MemoryStore::new())
+/// };
+/// assert_eq!(build(["tiger", "zebra"])?, build(["zebra", "tiger"])?);
+/// # Ok::<(), pilesearch::Error>(())
+/// ```
 pub struct CollectionBuilder {
     schema: Schema,
     watcher: Watcher,

@@ -61,8 +61,9 @@ impl Collection {
         }))
     }
 
-    /// Binds `document` to those whose vector in `space`, or with `None` in the only or default one,
-    /// scores at least `floor` with `vector`. It is as exact as [`similar_to`](crate::AttachedHNSW::similar_to).
+    /// Binds `document` to those whose vector in `space`, or with `None` in the only or default
+    /// one, scores at least `floor` with `vector`. It is as exact as
+    /// [`similar_to`](crate::AttachedHNSW::similar_to).
     pub fn similar_to(
         &self,
         vector: &[f32],

@@ -132,7 +132,6 @@ impl Parts {
                 Err(error) => visit(Err(error))?,
             }
         }
-
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::source::{Opener, Source};
 use super::values::{Origin, Reader, Sample, Tidy, Wanted};
-use super::{Dialect, IndexOptions, InputError, Place, Rows, Vectors};
+use super::{Dialect, IndexOptions, InputError, JsonRows, Place, Vectors};
 use crate::progress::Watcher;
 use crate::vector::MAX_DIMENSION;
 use crate::{CollectionBuilder, Document, Error, Progress, Result, Schema};
@@ -48,7 +48,7 @@ impl Corpus {
     }
 
     /// Documents that are in memory.
-    pub fn of_rows(rows: Rows) -> Self {
+    pub fn of_rows(rows: JsonRows) -> Self {
         let source = rows.into_source();
         Self::opened_by(Box::new(move |_| Ok(vec![source.clone()])), 0)
     }

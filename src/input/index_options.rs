@@ -115,6 +115,7 @@ names!(Preset, "the preset": Compact = "compact", Default = "default", HighRecal
 
 /// A setting for one vector space or for all. It is written `SPACE=VALUE` or `VALUE`.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct PerSpace<T> {
     /// The space, or `None` for all.
     pub space: Option<String>,

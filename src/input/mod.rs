@@ -17,6 +17,6 @@ pub use self::dialect::{DateOrder, DecimalMark, Dialect, InputFormat};
 pub use self::index_options::{IndexOptions, PerSpace, Preset};
 pub use self::queries::{Queries, Query};
 pub use self::search_options::SearchOptions;
-pub use self::source::Rows;
+pub use self::source::JsonRows;
 pub use self::vectors::Vectors;
 pub use crate::error::{InputError, Place};

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::{Effort, Fusion, Result, Search, TextQuery};
+use crate::{Effort, Error, Fusion, Result, Search, TextQuery};
 
 /// All of a search but its text and its vectors, in the terms of the command's flags.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -40,7 +40,7 @@ pub struct SearchOptions {
     pub ef: Option<usize>,
 
     /// Consider every vector, and so miss nothing
-    #[cfg_attr(feature = "cli", arg(long, conflicts_with = "ef"))]
+    #[cfg_attr(feature = "cli", arg(long))]
     pub exact: bool,
 
     /// How text and vectors are fused: rrf (default), weighted, text-then-vectors or vectors-then-text
@@ -59,10 +59,17 @@ fn weight(text: &str) -> Result<(String, f32), &'static str> {
 }
 
 impl SearchOptions {
-    /// The search that these spell. Fails if the filter cannot be parsed.
+    /// The search that these spell. Fails if they conflict, or the filter cannot be parsed.
     pub fn search(&self) -> Result<Search> {
-        let effort =
-            if self.exact { Effort::Exact } else { self.ef.map_or(Effort::Auto, Effort::Ef) };
+        let effort = match (self.ef, self.exact) {
+            (None, false) => Effort::Auto,
+            (None, true) => Effort::Exact,
+            (Some(ef), false) => Effort::Ef(ef),
+            (Some(_), true) => {
+                let reason = "is for a walk, so it cannot go with exact".into();
+                return Err(Error::BadSetting { name: "ef", reason });
+            }
+        };
         let mut search = Search::new().offset(self.offset).effort(effort);
         search = self.k.into_iter().fold(search, Search::k);
         search = self.fusion.into_iter().fold(search, Search::fusion);

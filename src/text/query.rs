@@ -11,7 +11,9 @@ use crate::{Error, Result};
 /// ```
 /// use pilesearch::TextQuery;
 ///
-/// let built = TextQuery::phrase("big cat").preferring(TextQuery::prefix("strip")).without(TextQuery::word("toy"));
+/// let built = TextQuery::phrase("big cat")
+///     .preferring(TextQuery::prefix("strip"))
+///     .without(TextQuery::word("toy"));
 /// assert_eq!(built, TextQuery::parse(r#"+"big cat" strip* -toy"#)?);
 /// # Ok::<(), pilesearch::Error>(())
 /// ```

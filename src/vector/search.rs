@@ -184,7 +184,8 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Scores the first `k` of `found`, which are its nearest, and then those of the rest that may still enter.
+    /// Scores the first `k` of `found`, which are its nearest, and then those of the rest that may
+    /// still enter.
     pub fn rank(
         &self,
         found: &[Near],
@@ -208,6 +209,7 @@ impl<'a> Search<'a> {
         let embeddings: Vec<_> =
             found.iter().map(|near| self.searcher.embedding(near.node())).collect();
         let embeddings: Vec<_> = embeddings.into_iter().collect::<Result<_>>()?;
+        embeddings.iter().for_each(|embedding| simd::prefetch(embedding.bytes().as_ptr()));
         let mut buffer = Vec::new();
         for (i, near) in found.iter().enumerate() {
             embeddings.get(i + 1).inspect(|next| simd::prefetch_all(next.bytes()));

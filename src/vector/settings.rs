@@ -68,7 +68,6 @@ pub struct HNSWSettings {
     /// What a walk reads; eight bits an element by default.
     pub codes: CodeKind,
     /// How the base layer is stored; CSR by default.
-    #[serde(rename = "encoding")]
     pub graph_encoding: GraphEncoding,
 }
 

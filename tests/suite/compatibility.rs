@@ -20,8 +20,8 @@ const LONG_ID: &str = "an id that is too long to be its own key";
 /// A name in the fixture for each of these, and the hash that a build of it gives.
 const HASHES: [(&str, &str); 4] = [
     ("facts", "cf058c038a37ee3e5c883c6304a6a53f9d4e6e8e4dbf982181ed01486f5e31f4"),
-    ("main", "7da9573f006270ee2401498d590cb4668d9dbb40fa976b7b027d87b66a17e77a"),
-    ("sharded", "7cbe4b2989c3b67e27f7917e3dbd45ca708a40be1236a4878db71a16f3dbc19a"),
+    ("main", "6da90756cd8098a8e0069ee43284727edc259291ab5b5643a8d9a4cf6d9dd713"),
+    ("sharded", "e25384c50e934070eb390e39029113e7a59c01b38c9874e346c92e7a73130186"),
     ("text", "ea89f462faf46a75d6120bf9d757efdbb72f5cefb458fe918b01bb0bdeb72a07"),
 ];
 
@@ -43,6 +43,7 @@ fn document(number: u32) -> Document {
         .field("kind", ["wild", "tame"][number as usize % 2])
         .field("weight", f64::from(number) / 4.0)
         .field("born", format!("2020-01-{:02}", 1 + number % 28))
+        .field("stored", vec![1e21, -2.5e-9, 0.1])
         .field("rare", number.is_multiple_of(8))
         .vector_in("plain", vector(number))
         .vector_in("fast", halves.clone())

@@ -24,8 +24,8 @@ const TARGETS: [f64; 2] = [0.95, 0.99];
 /// Exact search is timed on this many queries.
 const EXACT_QUERIES: usize = 20;
 
-/// How often the points on either side of a target are timed again.
-const ROUNDS: usize = 4;
+/// How often the points on either side of each target are timed again. Passes for the first are short.
+const ROUNDS: [usize; 2] = [12, 4];
 
 #[derive(Parser)]
 pub struct Options {
@@ -142,7 +142,7 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
             curve.measure(&truth, beam)?;
         }
     }
-    for target in TARGETS.iter().flat_map(|&target| [target; ROUNDS]) {
+    for target in TARGETS.iter().zip(ROUNDS).flat_map(|(&target, rounds)| vec![target; rounds]) {
         for curve in &mut curves {
             let points = curve.around(target).into_iter().flatten();
             points.into_iter().try_for_each(|point| curve.measure(&truth, point.beam))?;
@@ -186,7 +186,7 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
         Peer::start(folders, "vectors.py", "faiss-flat", &data, &work.join("faiss-flat"))?;
     let mut engines = [Engine::Ours(ours[0].clone()), Engine::Peer(flat)];
     let mut rates = [0f64; 2];
-    for i in (0..2).cycle().take(2 * ROUNDS) {
+    for i in (0..2).cycle().take(2 * ROUNDS[1]) {
         let pass = engines[i].pass(&truth.queries[..EXACT_QUERIES], K, Effort::Exact)?;
         anyhow::ensure!(
             i == 0 || truth.recall(&pass.rows, K)? > 0.97,

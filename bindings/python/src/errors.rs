@@ -10,7 +10,6 @@ use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
 
 create_exception!(pilesearch, DamagedError, PyOSError, "A pile or one of its blobs is damaged.");
-create_exception!(pilesearch, LockedError, PyOSError, "Another writer has the pile open.");
 
 pub trait OrRaise<T> {
     fn or_raise(self) -> PyResult<T>;
@@ -38,8 +37,9 @@ fn exception(error: &Error) -> PyErr {
         Error::DamagedPile { .. }
         | Error::DamagedBlob { .. }
         | Error::Format(FormatError::Damaged { .. }) => DamagedError::new_err(message),
-        Error::Locked { .. } => LockedError::new_err(message),
-        Error::WriterFailed { .. } | Error::Conflict { .. } => PyOSError::new_err(message),
+        Error::Locked { .. } | Error::WriterFailed { .. } | Error::Conflict { .. } => {
+            PyOSError::new_err(message)
+        }
         Error::UnknownId { .. } | Error::UnknownName { .. } | Error::MissingBlob { .. } => {
             PyKeyError::new_err(message)
         }

@@ -12,7 +12,7 @@ use crate::errors::{OrRaise, from_json};
 
 #[pyclass(module = "pilesearch._native")]
 #[derive(Default)]
-pub struct Rows(input::Rows);
+pub struct Rows(input::JsonRows);
 
 #[pymethods]
 impl Rows {

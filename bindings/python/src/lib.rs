@@ -12,7 +12,7 @@ mod work;
 mod native {
     #[pymodule_export]
     use crate::{
-        errors::{DamagedError, LockedError},
+        errors::DamagedError,
         input::{Input, Rows},
         pile::{edit, index, log, open, repair, squash, verify},
         search::{Hit, Settings},

@@ -20,9 +20,9 @@ export function question(search: Search | string): Encoded {
   if (typeof search === "string") return [{ text: search }, []];
   const { text, vector, fields, snippets, ...rest } = search;
   const options: Record<string, unknown> = rest;
-  if (rest.like != null) options.like = [rest.like].flat().map(String);
-  if (rest.unlike != null) options.unlike = [rest.unlike].flat().map(String);
-  if (rest.weights != null) options.weights = Object.entries(rest.weights);
+  if ("like" in rest) options.like = [rest.like ?? []].flat().map(String);
+  if ("unlike" in rest) options.unlike = [rest.unlike ?? []].flat().map(String);
+  if ("weights" in rest) options.weights = Object.entries(rest.weights ?? {});
   const vectors = bySpace(vector);
   const json = {
     text,

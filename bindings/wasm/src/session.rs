@@ -1,6 +1,6 @@
 //! The requests, and what they act on.
 
-use pilesearch::input::{Corpus, IndexOptions, Rows, Vectors};
+use pilesearch::input::{Corpus, IndexOptions, JsonRows, Vectors};
 use pilesearch::{Bytes, Collection, CollectionBuilder, Error, MemoryStore, PartialPile};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -122,7 +122,7 @@ fn encode(answer: impl Serialize) -> Outcome<String> {
 
 impl Build {
     fn run(mut self, arrays: Vec<Vec<u8>>) -> pilesearch::Result<Collection> {
-        let mut rows = Rows::new();
+        let mut rows = JsonRows::new();
         self.documents.into_iter().for_each(|json| rows.push(json, Vec::new()));
         let mut corpus = Corpus::of_rows(rows);
         for (space, array) in self.spaces.into_iter().zip(arrays) {

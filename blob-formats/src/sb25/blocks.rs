@@ -3,7 +3,7 @@
 use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::gaps::{BYTES_PER_BIT, Packer};
+use super::gaps::{BYTES_PER_BIT, pack, unpack};
 use super::{END, Posting};
 use crate::layout;
 use crate::packed::{BitWriter, read_bits, width_of};
@@ -31,7 +31,6 @@ pub struct Blocks<'a> {
     skips: &'a [Skip],
     gaps: &'a [u8],
     pub(super) scores: &'a [U16],
-    packer: Packer,
     /// The decoded block.
     block: usize,
     /// The decoded block answers for the documents `first..=last`, in the list or not.
@@ -46,7 +45,6 @@ impl<'a> Blocks<'a> {
         if postings.len() <= BLOCK {
             return Self::encode_short(postings, documents, out);
         }
-        let packer = Packer::new();
         let mut skips = Vec::new();
         let mut gaps = Vec::new();
         let mut previous = None;
@@ -56,7 +54,7 @@ impl<'a> Blocks<'a> {
             let filler = |i: usize| last.wrapping_add((i + 1 - block.len()) as u32);
             let documents: [u32; BLOCK] =
                 std::array::from_fn(|i| block.get(i).map_or_else(|| filler(i), |p| p.document));
-            packer.pack(previous, &documents, &mut gaps);
+            pack(previous, &documents, &mut gaps);
             skips.push(Skip {
                 last_document: last.into(),
                 widths: U32::new((gaps.len() / BYTES_PER_BIT) as u32),
@@ -87,7 +85,6 @@ impl<'a> Blocks<'a> {
             skips: &[],
             gaps: list,
             scores,
-            packer: Packer::new(),
             block: 0,
             first: END,
             last: 0,
@@ -130,7 +127,7 @@ impl<'a> Blocks<'a> {
         self.last = skip.last_document.get();
         match self.gaps.get((start as usize).saturating_mul(BYTES_PER_BIT)..) {
             Some(gaps) if width <= 32 && width as usize * BYTES_PER_BIT <= gaps.len() => {
-                self.packer.unpack(previous, gaps, width as u8, &mut self.documents);
+                unpack(previous, &gaps[..width as usize * BYTES_PER_BIT], &mut self.documents);
             }
             _ => self.documents.fill(END),
         }

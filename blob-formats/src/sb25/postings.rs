@@ -89,9 +89,9 @@ impl<'a> Postings<'a> {
         either!(self, cursor => cursor.for_each_in(start, end, visit))
     }
 
-    /// Raises `best[w]` to at least the best score among the documents `w << shift` up to
-    /// `(w + 1) << shift`, for a `shift` from 10 on. Reads the list's skip data, and decodes only blocks that span many
-    /// windows.
+    /// Raises `best[w]` to at least the best score among the documents `w << shift` up to `(w + 1)
+    /// << shift`, for a `shift` from 10 on. Reads the list's skip data, and decodes only blocks
+    /// that span many windows.
     #[inline(always)]
     pub fn bound_windows(&mut self, shift: u32, best: &mut [u16]) {
         either!(self, cursor => cursor.bound_windows(shift, best))

@@ -43,7 +43,7 @@ impl Input {
                 None => corpus.vectors(Vectors::open(path)?),
             };
         }
-        for PerSpace { space, value } in &self.vector_field {
+        for PerSpace { space, value, .. } in &self.vector_field {
             corpus = match space {
                 Some(space) => corpus.vector_field_in(space, value),
                 None => corpus.vector_field(value),

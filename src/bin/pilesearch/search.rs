@@ -128,7 +128,7 @@ impl Search {
                 .transpose()
                 .map_err(|it| fail(it.to_string()))?;
             let mut search = text.into_iter().fold(shared.clone(), pilesearch::Search::query);
-            for (PerSpace { space, value: field }, vector) in fields.iter().zip(vectors) {
+            for (PerSpace { space, value: field, .. }, vector) in fields.iter().zip(vectors) {
                 let vector =
                     vector.ok_or_else(|| fail(format!("the field {field:?} is missing")))?;
                 search =

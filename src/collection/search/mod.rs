@@ -215,7 +215,8 @@ pub struct Work {
     pub documents: usize,
     /// Those that pass the filter.
     pub admitted: usize,
-    /// The ways that were tried. All but the last found too little. A segment that the filter rules out has none.
+    /// The ways that were tried. All but the last found too little. A segment that the filter rules
+    /// out has none.
     pub steps: Vec<Step>,
 }
 

@@ -9,11 +9,11 @@ use crate::input::Place;
 
 /// Documents in memory, as JSON. They are read as a file of JSON Lines is, and so give the same hash.
 #[derive(Clone, Debug, Default)]
-pub struct Rows(Vec<(Box<str>, Arrays)>);
+pub struct JsonRows(Vec<(Box<str>, Arrays)>);
 
 type Arrays = Vec<(String, AnyEmbedding)>;
 
-impl Rows {
+impl JsonRows {
     /// No rows.
     pub fn new() -> Self {
         Self::default()

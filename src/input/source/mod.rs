@@ -18,7 +18,7 @@ use serde_json::{Map, Value as Json};
 
 use self::files::File;
 pub(super) use self::files::{Opener, load};
-pub use self::given::Rows;
+pub use self::given::JsonRows;
 use self::table::Cells;
 use self::text::is_blank;
 use super::{InputError, Place};

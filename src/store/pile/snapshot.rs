@@ -159,7 +159,7 @@ impl Snapshot {
     }
 
     /// Every record with its unchecked payload, in file order. A damaged header gives one error,
-    /// and the walk goes on from the next sound one.
+    /// and the walk goes on from the next sound one. This is for tools that use `pilesearch-formats`.
     pub fn records(&self) -> impl Iterator<Item = Result<(Record, Bytes)>> {
         let state = &*self.0;
         let end = state.bytes.len() as u64;

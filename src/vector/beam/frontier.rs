@@ -11,6 +11,8 @@ use super::{Near, Trail};
 /// Stands for a slot that is taken or was never open.
 const CLOSED: i32 = i32::MAX;
 
+const TAKEN: usize = 1024;
+
 /// Few estimates are ever followed, so none is sorted: they stay in their batches, and only the best
 /// of each batch waits in a heap.
 #[derive(Default)]
@@ -19,28 +21,31 @@ pub(super) struct Frontier {
     batches: Vec<([i32; BATCH], [u32; BATCH])>,
     /// Each batch's least key, and its number.
     best: BinaryHeap<Reverse<i64>>,
+    /// Most nodes that were taken, each at its number modulo the length. Asking the trail about
+    /// every slot would miss the first cache.
+    taken: Vec<u32>,
 }
 
 impl Frontier {
     pub fn clear(&mut self) {
         self.batches.clear();
         self.best.clear();
+        self.taken.clear();
+        self.taken.resize(TAKEN, u32::MAX);
     }
 
-    /// Adds the neighbours of a batch that have not been met.
+    /// Adds the neighbours of a batch. [`clear`](Self::clear) must have come first.
     #[inline(always)]
-    pub fn add(&mut self, lead: &Lead, estimates: &[f32; BATCH], reach: f32, trail: &Trail) {
+    pub fn add(&mut self, lead: &Lead, estimates: &[f32; BATCH], reach: f32) {
         let (mut keys, mut nodes) = ([CLOSED; BATCH], [0; BATCH]);
         for slot in 0..BATCH {
             nodes[slot] = lead.neighbours[slot].get();
             keys[slot] = Near::key(estimates[slot]) & -(BATCH as i32) | slot as i32;
         }
-        let mut met = 0u32;
-        for (slot, &node) in nodes.iter().enumerate() {
-            met |= u32::from(trail.has(node)) << slot;
-        }
-        for (slot, key) in keys.iter_mut().enumerate() {
-            *key = if met >> slot & 1 == 1 { CLOSED } else { *key };
+        let taken = &self.taken[..TAKEN];
+        for (key, node) in keys.iter_mut().zip(nodes) {
+            *key =
+                std::hint::select_unpredictable(taken[node as usize % TAKEN] == node, CLOSED, *key);
         }
         let least = least(&keys);
         if least < Near::key(reach) {
@@ -67,6 +72,7 @@ impl Frontier {
             }
             let node = nodes[key as usize % BATCH];
             if !trail.has(node) {
+                self.taken[node as usize % TAKEN] = node;
                 return Some(node);
             }
         }
@@ -84,7 +90,7 @@ mod tests {
 
     use super::*;
 
-    const NODES: usize = 300;
+    const NODES: usize = 4 * TAKEN;
 
     proptest! {
         #[test]
@@ -92,14 +98,15 @@ mod tests {
             let mut rng = fastrand::Rng::with_seed(seed);
             let (mut frontier, mut trail) = (Frontier::default(), Trail::default());
             trail.prepare(NODES);
+            frontier.clear();
             // Estimates are whole numbers, which the slot in their low bits cannot reorder.
             let (mut all, mut reach) = (Vec::<(f32, u32)>::new(), 500.5);
             for _ in 0..100 {
                 if rng.u8(..3) == 0 {
-                    let nodes = [0; BATCH].map(|_| if rng.u8(..8) == 0 { u32::MAX } else { rng.u32(..NODES as u32) });
+                    let nodes = [0; BATCH].map(|_| if rng.u8(..8) == 0 { u32::MAX } else { rng.u32(..NODES as u32 / 16) * 16 });
                     let estimates = [0; BATCH].map(|_| rng.i32(-200..800) as f32);
                     let lead = Lead { neighbours: nodes.map(Into::into), ..Lead::default() };
-                    frontier.add(&lead, &estimates, reach, &trail);
+                    frontier.add(&lead, &estimates, reach);
                     all.extend(estimates.into_iter().zip(nodes));
                 }
                 reach -= rng.u8(..12) as f32;

@@ -40,7 +40,7 @@ impl Walk {
                         load();
                         let estimates = scout.estimate(lead, codes, near.distance());
                         load();
-                        frontier.add(lead, &estimates, beam.reach(), trail);
+                        frontier.add(lead, &estimates, beam.reach());
                     }
                     while load() {}
                     beam.offer(near, &());

@@ -189,6 +189,7 @@ fn wrong_usage_exits_with_2() {
     folder.fails("search a.pile --bogus", 2, "no such flag");
     folder.fails("index a.pile animals.jsonl --text text^x", 2, "not a number");
     folder.fails("index a.pile animals.jsonl --b 2", 2, "b must be from 0 to 1");
+    folder.fails("search a.pile --like lion --ef 9 --exact", 2, "cannot go with exact");
     folder.fails("index a.pile --vectors animals.npy --m 1", 2, "m must be from 2");
 }
 

@@ -8,7 +8,7 @@
 
 from ._collection import Collection, Results
 from ._native import VERSION as __version__
-from ._native import DamagedError, Hit, LockedError
+from ._native import DamagedError, Hit
 from ._options import Dialect, IndexOptions, SearchOptions
 from ._pile import State, index, log, open, repair, squash, verify
 
@@ -18,7 +18,6 @@ __all__ = [
     "Dialect",
     "Hit",
     "IndexOptions",
-    "LockedError",
     "Results",
     "SearchOptions",
     "State",

@@ -7,7 +7,6 @@ _Arrays = Sequence[tuple[str | None, bytes]]
 VERSION: str
 
 class DamagedError(OSError): ...
-class LockedError(OSError): ...
 
 @final
 class Hit:

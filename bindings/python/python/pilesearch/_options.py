@@ -86,6 +86,8 @@ def encode(options: Mapping[str, Any]) -> str:
 
 def ids_of(ids: Any) -> list[str]:
     """One id or many, as text."""
+    if ids is None:
+        return []
     is_one = isinstance(ids, str) or not hasattr(ids, "__iter__")
     return [str(id) for id in ([ids] if is_one else ids)]
 

@@ -1,8 +1,9 @@
 """What is done to a pile as a whole."""
 
 import os
+from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 from . import _documents, _native, _options
 from ._collection import Collection
@@ -10,7 +11,8 @@ from ._documents import Documents, Path, Vectors
 from ._options import Dialect, IndexOptions, PerSpace
 
 
-class State(NamedTuple):
+@dataclass(frozen=True)
+class State:
     """A state that a name has had. `open(pile, at=state.hash)` reads it."""
 
     hash: str

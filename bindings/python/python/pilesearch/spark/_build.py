@@ -12,7 +12,7 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 import pyarrow as pa
 from pyspark import StorageLevel, TaskContext
@@ -30,7 +30,8 @@ _CENSUS = -1
 _PARCELS = pa.schema([("shard", pa.int32()), ("id", pa.string()), ("content", pa.binary())])
 
 
-class Build(NamedTuple):
+@dataclass(frozen=True)
+class Build:
     """A finished build, and what became of each shard that has documents."""
 
     collection: Collection
@@ -116,7 +117,10 @@ def _merged(rows: DataFrame) -> str:
 
 
 def _plan(
-    documents: DataFrame, target: tuple[str, str], vector_field: PerSpace | None, options: IndexOptions
+    documents: DataFrame,
+    target: tuple[str, str],
+    vector_field: PerSpace | None,
+    options: IndexOptions,
 ) -> _Job:
     """Settles the schema, so that no task decides anything from its own part of the documents."""
     if not (options.get("shards") or options.get("shard_by")):
