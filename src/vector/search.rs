@@ -175,13 +175,14 @@ impl<'a> Search<'a> {
             Some(finer) => doubtful = finer.sorted(doubtful.iter().map(|near| near.node())),
             None => doubtful.sort_unstable(),
         }
-        let mut buffer = Vec::new();
+        let (mut buffer, mut outcome) = (Vec::new(), Ok(()));
         for near in doubtful {
             if finer.unwrap_or(ruler).may_reach(reach(ranking), certainty)(&near) {
-                self.score(near.node(), &mut buffer, ranking)?;
+                // It goes on after a failure, so that a remote store fetches the rest together.
+                outcome = outcome.and(self.score(near.node(), &mut buffer, ranking));
             }
         }
-        Ok(())
+        outcome
     }
 
     /// Scores the first `k` of `found`, which are its nearest, and then those of the rest that may

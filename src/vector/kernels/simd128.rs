@@ -10,34 +10,42 @@ use pilesearch_formats::codes::Block;
 use super::Lanes;
 
 /// There is no fast product of bytes, so even and odd bytes are taken apart, as lanes of 16 bits.
+/// One side of each product stays in the high byte, which saves shifts and makes the sums 256 times
+/// too large. They still fit: a lane adds at most 4,096 products of 128 and 15.
 ///
-/// The module is optimised for size, which unrolls nothing, so the four codes are spelt out.
+/// The module is optimised for size, which unrolls nothing, so a block's work is spelt out.
 pub fn dots<const BITS: i32, const ROWS: usize>(query: &[Lanes], codes: [&[Block]; 4]) -> [i32; 4] {
-    let (query, _) = query.as_flattened().as_chunks::<16>();
-    let length = query.len() / ROWS;
-    let halves = |code: usize| &codes[code].as_flattened().as_chunks::<16>().0[..length];
-    let codes = [halves(0), halves(1), halves(2), halves(3)];
-    let (mask, mut sums) = (i16x8_splat((1 << BITS) - 1), [i32x4_splat(0); 4]);
-    for i in 0..length {
-        let load = |code: usize| -> v128 { cast(codes[code][i]) };
-        let mut blocks = [load(0), load(1), load(2), load(3)];
-        for row in 0..ROWS {
-            let lanes = cast(query[2 * (i / 2 * ROWS + row) + i % 2]);
-            let (even, odd) = (i16x8_shr(i16x8_shl(lanes, 8), 8), i16x8_shr(lanes, 8));
-            macro_rules! add {
-                ($($code:literal)*) => {$(
-                    let low = i32x4_dot_i16x8(v128_and(blocks[$code], mask), even);
-                    let high = i32x4_dot_i16x8(v128_and(u16x8_shr(blocks[$code], 8), mask), odd);
-                    sums[$code] = i32x4_add(sums[$code], i32x4_add(low, high));
-                    blocks[$code] = u16x8_shr(blocks[$code], BITS as u32);
-                )*};
-            }
-            add!(0 1 2 3);
+    let (query, _) = query.as_chunks::<ROWS>();
+    let code = |code: usize| &codes[code][..query.len()];
+    let codes = [code(0), code(1), code(2), code(3)];
+    // Engines would make a constant anew at each use.
+    let low = std::hint::black_box(i16x8_splat((1 << BITS) - 1));
+    let (high, mut sums) = (i16x8_shl(low, 8), [i32x4_splat(0); 4]);
+    for (i, rows) in query.iter().enumerate() {
+        macro_rules! add {
+            ($half:literal, rows $($row:literal)*) => {
+                let load = |bytes: Block| cast::<_, [v128; 2]>(bytes)[$half];
+                let bits = [load(codes[0][i]), load(codes[1][i]), load(codes[2][i]), load(codes[3][i])];
+                $(if let Some(&lanes) = rows.get($row) {
+                    let lanes = load(cast(lanes));
+                    let (even, odd) = (i16x8_shl(lanes, 8), i16x8_shr(lanes, 8));
+                    add!(bits, $row, even, odd, codes 0 1 2 3);
+                })*
+            };
+            ($bits:ident, $row:literal, $even:ident, $odd:ident, codes $($code:literal)*) => {$(
+                let bits = u16x8_shr($bits[$code], $row * BITS as u32);
+                let evens = i32x4_dot_i16x8(v128_and(bits, low), $even);
+                let odds = i32x4_dot_i16x8(v128_and(bits, high), $odd);
+                sums[$code] = i32x4_add(sums[$code], i32x4_add(evens, odds));
+            )*};
         }
+        add!(0, rows 0 1 2 3 4 5 6 7);
+        add!(1, rows 0 1 2 3 4 5 6 7);
     }
     let pairs =
         |a, b| i32x4_add(i32x4_shuffle::<0, 2, 4, 6>(a, b), i32x4_shuffle::<1, 3, 5, 7>(a, b));
-    cast(pairs(pairs(sums[0], sums[1]), pairs(sums[2], sums[3])))
+    let sum = |code: usize| i32x4_shr(sums[code], 8);
+    cast(pairs(pairs(sum(0), sum(1)), pairs(sum(2), sum(3))))
 }
 
 /// Converts whole groups of eight, and returns how many elements that was.
