@@ -3,6 +3,9 @@
 use crate::names::names;
 use crate::{Error, Result, simd};
 
+/// This many sums are kept apart.
+pub(super) const ROW: usize = 16;
+
 /// How two vectors are compared. A higher score is always better.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -62,7 +65,7 @@ impl Scorer {
             Metric::Cosine => {
                 dot(&self.query, vector) / (self.squared_length * dot(vector, vector)).sqrt()
             }
-            Metric::L2 => -sum_over(&self.query, vector, |a, b| (a - b) * (a - b)).sqrt(),
+            Metric::L2 => -squared_distance(&self.query, vector).sqrt(),
             Metric::Dot => dot(&self.query, vector),
         };
         // Adding zero turns -0 into 0, so that the two tie.
@@ -71,19 +74,26 @@ impl Scorer {
 }
 
 pub(super) fn dot(a: &[impl Copy + Into<f64>], b: &[f32]) -> f64 {
-    sum_over(a, b, |a, b| a * b)
+    #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+    use super::kernels::simd128::products;
+    #[cfg(not(all(target_arch = "wasm32", target_feature = "simd128")))]
+    let products = |a, b| lane_sums(a, b, |a, b| a * b);
+    finish(products(a, b), a, b, |a, b| a * b)
 }
 
-/// Sums `term` over pairs of elements, in independent lanes that fill vector registers.
+fn squared_distance(a: &[f64], b: &[f32]) -> f64 {
+    let term = |a: f64, b: f64| (a - b) * (a - b);
+    finish(lane_sums(a, b, term), a, b, term)
+}
+
+/// Sums `term` over whole rows of elements, in independent lanes that fill vector registers.
 #[inline(always)]
-fn sum_over(a: &[impl Copy + Into<f64>], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
-    const LANES: usize = 16;
-    let ((a_rows, a_rest), (b_rows, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = simd::vectorised(
+fn lane_sums(a: &[impl Copy + Into<f64>], b: &[f32], term: impl Fn(f64, f64) -> f64) -> [f64; ROW] {
+    simd::vectorised(
         #[inline(always)]
         || {
-            let mut sums = [0.0; LANES];
-            for (a, b) in a_rows.iter().zip(b_rows) {
+            let mut sums = [0.0; ROW];
+            for (a, b) in a.as_chunks::<ROW>().0.iter().zip(b.as_chunks::<ROW>().0) {
                 // Spelt out, since a build for size would keep a loop's sums in memory.
                 macro_rules! add {
                     ($($i:literal)*) => { $(sums[$i] += term(a[$i].into(), b[$i].into());)* };
@@ -92,9 +102,20 @@ fn sum_over(a: &[impl Copy + Into<f64>], b: &[f32], term: impl Fn(f64, f64) -> f
             }
             sums
         },
-    );
+    )
+}
+
+/// Adds up the lanes, and then the elements after the last whole row.
+#[inline(always)]
+fn finish(
+    mut sums: [f64; ROW],
+    a: &[impl Copy + Into<f64>],
+    b: &[f32],
+    term: impl Fn(f64, f64) -> f64,
+) -> f64 {
     for half in [8, 4, 2, 1] {
         (0..half).for_each(|lane| sums[lane] += sums[lane + half]);
     }
-    a_rest.iter().zip(b_rest).fold(sums[0], |sum, (&a, &b)| sum + term(a.into(), b.into()))
+    let rest = a.as_chunks::<ROW>().1.iter().zip(b.as_chunks::<ROW>().1);
+    rest.fold(sums[0], |sum, (&a, &b)| sum + term(a.into(), b.into()))
 }

@@ -9,7 +9,7 @@ mod avx2;
 mod neon;
 mod portable;
 #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
-mod simd128;
+pub(super) mod simd128;
 
 use half::f16;
 use half::slice::HalfFloatSliceExt;

@@ -8,6 +8,7 @@ use pilesearch_formats::batches::BATCH;
 use pilesearch_formats::codes::Block;
 
 use super::Lanes;
+use crate::vector::metric::ROW;
 
 /// There is no fast product of bytes, so even and odd bytes are taken apart, as lanes of 16 bits.
 /// One side of each product stays in the high byte, which saves shifts and makes the sums 256 times
@@ -46,6 +47,22 @@ pub fn dots<const BITS: i32, const ROWS: usize>(query: &[Lanes], codes: [&[Block
         |a, b| i32x4_add(i32x4_shuffle::<0, 2, 4, 6>(a, b), i32x4_shuffle::<1, 3, 5, 7>(a, b));
     let sum = |code: usize| i32x4_shr(sums[code], 8);
     cast(pairs(pairs(sum(0), sum(1)), pairs(sum(2), sum(3))))
+}
+
+/// For each lane, the sum of the products in whole rows. A build for size would not use vectors.
+pub fn products(a: &[impl Copy + Into<f64>], b: &[f32]) -> [f64; ROW] {
+    let mut sums = [f64x2_splat(0.0); ROW / 2];
+    for (a, b) in a.as_chunks::<ROW>().0.iter().zip(b.as_chunks::<ROW>().0) {
+        macro_rules! add {
+            ($($i:literal)*) => {$(
+                let a2 = f64x2(a[2 * $i].into(), a[2 * $i + 1].into());
+                let b2 = f64x2(b[2 * $i].into(), b[2 * $i + 1].into());
+                sums[$i] = f64x2_add(sums[$i], f64x2_mul(a2, b2));
+            )*};
+        }
+        add!(0 1 2 3 4 5 6 7);
+    }
+    cast(sums)
 }
 
 /// Converts whole groups of eight, and returns how many elements that was.
