@@ -36,6 +36,8 @@ impl Peer {
         let mut command = Command::new(&folders.python);
         command.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("peers").join(script));
         command.arg(engine).args([input, index]);
+        // We ask for huge pages, so the peer's heap gets them too.
+        command.env("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
         let mut peer = Self::spawn(command)?;
         let built = peer.reply().with_context(|| format!("{engine} did not build"))?;
         Ok((peer, built))
