@@ -24,6 +24,9 @@ const TARGETS: [f64; 2] = [0.95, 0.99];
 /// Exact search is timed on this many queries.
 const EXACT_QUERIES: usize = 20;
 
+/// How often each point is timed at least. The first pass with a wider beam meets pages for the first time.
+const SWEEPS: usize = 3;
+
 /// How often the points on either side of each target are timed again. Passes for the first are short.
 const ROUNDS: [usize; 2] = [12, 4];
 
@@ -139,7 +142,7 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
 
     for beam in BEAMS {
         for curve in curves.iter_mut().filter(|curve| curve.around(TARGETS[1]).is_none()) {
-            curve.measure(&truth, beam)?;
+            (0..SWEEPS).try_for_each(|_| curve.measure(&truth, beam))?;
         }
     }
     for target in TARGETS.iter().zip(ROUNDS).flat_map(|(&target, rounds)| vec![target; rounds]) {
@@ -180,6 +183,19 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
             .into_iter()
             .chain(recalls)
             .chain([Role::Graph, Role::Codes].map(|role| megabytes(bytes[&role]))));
+    }
+
+    let columns = ["engine", "the first pass", "the second"];
+    heading(&format!("Vectors, {set}: queries a second just after opening"), &columns);
+    for curve in &curves[..ours.len()] {
+        let snapshot = Snapshot::open(work.join(&curve.name))?;
+        let mut engine = Engine::Ours(Collection::named(&snapshot, "main")?);
+        let effort = curve.around(TARGETS[0]).map_or(Effort::Auto, |[_, it]| Effort::Ef(it.beam));
+        let mut rate = || -> Result<String> {
+            let seconds = engine.pass(&truth.queries, K, effort)?.seconds;
+            Ok(format!("{:.0}", truth.queries.len() as f64 / seconds))
+        };
+        row([curve.name.clone(), rate()?, rate()?]);
     }
 
     let (flat, _) =

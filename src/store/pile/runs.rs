@@ -36,13 +36,30 @@ pub(super) fn search<W: Deref<Target = [RunEntry]>, E>(
     loop {
         let (low, high) = (guess.saturating_sub(reach), length.min(guess.saturating_add(reach)));
         let entries = window(low..high)?;
-        let end = entries.partition_point(|entry| entry.prefix.get() <= prefix);
+        let end = count_up_to(prefix, &entries, length);
         let start = end - entries[..end].iter().rev().take_while(|it| it.prefix == prefix).count();
         if (start > 0 || low == 0) && (end < entries.len() || high == length) {
             return Ok((start..end).rev().map(move |place| entries[place].offset.get()));
         }
         reach = reach.saturating_mul(4);
     }
+}
+
+/// How many of `entries`, a part of a run of `length`, have no greater prefix. Each probe is a miss
+/// of the cache, and by how much one is off tells where to look next, so three nearly always do.
+fn count_up_to(prefix: u64, entries: &[RunEntry], length: usize) -> usize {
+    const NEAR: usize = 12;
+    let is_counted = |entry: &RunEntry| entry.prefix.get() <= prefix;
+    let improve = |place: usize| {
+        let miss = i128::from(prefix) - i128::from(entries.get(place)?.prefix.get());
+        place.checked_add_signed(((miss * length as i128) >> 64) as isize)
+    };
+    let nearby = improve(entries.len() / 2).and_then(improve).and_then(|place| {
+        let first = place.checked_sub(NEAR)?;
+        let count = entries.get(first..place + NEAR)?.partition_point(is_counted);
+        (0 < count && count < 2 * NEAR).then_some(first + count)
+    });
+    nearby.unwrap_or_else(|| entries.partition_point(is_counted))
 }
 
 /// Merges `entries` with the runs at the end that are not much longer. Returns the runs that stay,
@@ -65,6 +82,17 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn probing_counts_what_a_binary_search_counts() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let entry = |_| RunEntry { prefix: rng.u64(..).into(), offset: 0.into() };
+        let (_, entries) = merge(&[], (0..5_000).map(entry).collect());
+        for prefix in entries.iter().flat_map(|it| [it.prefix.get(), it.prefix.get() - 1]) {
+            let expected = entries.partition_point(|entry| entry.prefix.get() <= prefix);
+            assert_eq!(count_up_to(prefix, &entries, entries.len()), expected);
+        }
+    }
 
     proptest! {
         #[test]
