@@ -24,8 +24,8 @@ const TARGETS: [f64; 2] = [0.95, 0.99];
 /// Exact search is timed on this many queries.
 const EXACT_QUERIES: usize = 20;
 
-/// How often each point is timed at least. The first pass with a wider beam meets pages for the first time.
-const SWEEPS: usize = 3;
+/// How often all beams are gone through. The first time is cold, and noise comes in spells.
+const SWEEPS: usize = 5;
 
 /// How often the points on either side of each target are timed again. Passes for the first are short.
 const ROUNDS: [usize; 2] = [12, 4];
@@ -140,9 +140,10 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
         curves.push(curve(name, Engine::Peer(peer)));
     }
 
-    for beam in BEAMS {
-        for curve in curves.iter_mut().filter(|curve| curve.around(TARGETS[1]).is_none()) {
-            (0..SWEEPS).try_for_each(|_| curve.measure(&truth, beam))?;
+    for beam in BEAMS.repeat(SWEEPS) {
+        let needs = |curve: &Curve| curve.around(TARGETS[1]).is_none_or(|[_, it]| beam <= it.beam);
+        for curve in curves.iter_mut().filter(|curve| needs(curve)) {
+            curve.measure(&truth, beam)?;
         }
     }
     for target in TARGETS.iter().zip(ROUNDS).flat_map(|(&target, rounds)| vec![target; rounds]) {
