@@ -64,11 +64,9 @@ pub(crate) fn sort_by<T: Send>(
     compare: impl Fn(&T, &T) -> Ordering + Sync + Copy,
 ) {
     const SHORT: usize = 1 << 16;
-    if !HAS_THREADS {
-        return sort::by(items, compare);
-    }
-    if items.len() < SHORT || threads() == 1 || items.is_sorted_by(|a, b| compare(a, b).is_le()) {
-        return items.sort_unstable_by(compare);
+    let is_serial = !HAS_THREADS || items.len() < SHORT || threads() == 1;
+    if is_serial || items.is_sorted_by(|a, b| compare(a, b).is_le()) {
+        return sort::hot(items, compare);
     }
     let (low, _, high) = items.select_nth_unstable_by(items.len() / 2, compare);
     let halves = [low, high].map(Mutex::new);

@@ -24,6 +24,11 @@ pub(crate) fn by<T>(items: &mut [T], compare: impl Fn(&T, &T) -> Ordering) {
     }
 }
 
+/// For a sort that counts natively, but not in the browser. Equal items end up in any order.
+pub(crate) fn hot<T>(items: &mut [T], compare: impl Fn(&T, &T) -> Ordering) {
+    if cfg!(target_family = "wasm") { by(items, compare) } else { items.sort_unstable_by(compare) }
+}
+
 /// Where each item of the sorted list is now, or nothing if none has to move.
 #[inline(never)]
 fn order(count: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Vec<usize> {

@@ -7,6 +7,8 @@ use pilesearch_formats::Value;
 use pilesearch_formats::sb25::MAX_FIELDS;
 use pilesearch_formats::table::MAX_ENTRY;
 
+use crate::sort;
+
 /// One token.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Occurrence {
@@ -113,7 +115,7 @@ impl Inverter {
         };
         let short = self.short.into_iter().map(|(words, number)| (value(words), number));
         let mut terms: Vec<(Value, u32)> = short.chain(self.long).collect();
-        terms.sort_unstable();
+        sort::hot(&mut terms, Ord::cmp);
         let mut cursors = vec![0; terms.len()];
         self.tokens.iter().for_each(|&(number, _)| cursors[number as usize] += 1);
         let mut starts = Vec::with_capacity(terms.len() + 1);

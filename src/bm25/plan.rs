@@ -204,7 +204,7 @@ impl<'a> Binder<'a> {
                 },
             );
         }
-        merged.sort_unstable_by_key(|posting| (posting.document, !posting.score));
+        sort::hot(&mut merged, |a, b| (a.document, b.score).cmp(&(b.document, a.score)));
         merged.dedup_by_key(|posting| posting.document);
         let Some(owned) = OwnedPostings::new(&merged, self.index.keys().len()) else {
             return Ok(None);

@@ -52,6 +52,8 @@ impl Rotation {
 #[inline(always)]
 fn butterflies(vector: &mut [f32]) {
     let (front, back) = vector.split_at_mut(vector.len() / 2);
+    #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+    let (front, back) = crate::vector::kernels::simd128::butterflies(front, back);
     front.iter_mut().zip(back).for_each(|(a, b)| (*a, *b) = (*a + *b, *a - *b));
 }
 

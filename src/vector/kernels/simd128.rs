@@ -65,6 +65,16 @@ pub fn products(a: &[impl Copy + Into<f64>], b: &[f32]) -> [f64; ROW] {
     cast(sums)
 }
 
+/// Replaces `a` and `b` by `a + b` and `a - b`, in whole groups of four, and returns what is left.
+#[inline(always)]
+pub fn butterflies<'a>(a: &'a mut [f32], b: &'a mut [f32]) -> (&'a mut [f32], &'a mut [f32]) {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks_mut::<4>(), b.as_chunks_mut::<4>());
+    for (a, b) in a.iter_mut().zip(b) {
+        (*a, *b) = (cast(f32x4_add(cast(*a), cast(*b))), cast(f32x4_sub(cast(*a), cast(*b))));
+    }
+    (a_rest, b_rest)
+}
+
 /// Converts whole groups of eight, and returns how many elements that was.
 pub fn widen(halves: &[f16], out: &mut [f32]) -> usize {
     // In place as an `f32`, a half's exponent is 112 too low. That also holds for the tiny ones.
