@@ -1,6 +1,7 @@
 //! A stable sort that is compiled once, for wherever sorting is a small part of the work.
 //!
-//! The standard sorts are faster, but each use adds kilobytes to the WebAssembly module.
+//! The standard sorts are faster, but each use adds kilobytes to the WebAssembly module. `hot` takes
+//! a standard one on every other target.
 
 use std::cmp::Ordering;
 
