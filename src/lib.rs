@@ -80,8 +80,8 @@ pub use crate::text::{
     hash_tokens,
 };
 pub use crate::vector::{
-    AnyEmbedding, AttachedHNSW, CodeKind, Effort, Element, Embedding, FlatIndex, GraphEncoding,
-    GraphShape, HNSWBuilder, HNSWIndex, HNSWSettings, Metric, Preference,
+    AnyEmbedding, AttachedHNSW, CodeKind, Construction, Effort, Element, Embedding, FlatIndex,
+    GraphEncoding, GraphShape, HNSWBuilder, HNSWIndex, HNSWSettings, Metric, Preference,
 };
 
 /// What most programs use, traits included.

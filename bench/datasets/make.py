@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import derived
 import judged
 import passages
 import short_queries
@@ -28,6 +29,12 @@ READERS: dict[str, Callable[[Path], Dataset]] = {
     "short-queries": short_queries.read,
 }
 
+# Each of these takes the folder of the set that is named, and its own.
+DERIVED: dict[str, tuple[str, Callable[[Path, Path], None]]] = {
+    "passages-large": ("passages", derived.passages_large),
+    "wordnet-1536": ("wordnet", derived.wordnet_wide),
+}
+
 
 def make(target: Path, model: Path | None) -> None:
     """Makes the set that `target` is named after. The folder appears complete or not at all."""
@@ -37,6 +44,13 @@ def make(target: Path, model: Path | None) -> None:
         scratch, staged = Path(temporary, "scratch"), Path(temporary, "staged")
         scratch.mkdir()
         staged.mkdir()
+        if target.name in DERIVED:
+            source, derive = DERIVED[target.name]
+            if not (target.parent / source).is_dir():
+                make(target.parent / source, model)
+            derive(target.parent / source, staged)
+            staged.rename(target)
+            return
         dataset = READERS[target.name](scratch)
         dataset.write_text(staged)
         if target.name == "passages":
@@ -49,7 +63,8 @@ def make(target: Path, model: Path | None) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out_dir", metavar="OUT_DIR", type=Path)
-    parser.add_argument("names", metavar="NAME", nargs="+", choices=READERS, help="%(choices)s")
+    names = [*READERS, *DERIVED]
+    parser.add_argument("names", metavar="NAME", nargs="+", choices=names, help="%(choices)s")
     parser.add_argument(
         "--model",
         metavar="DIR",

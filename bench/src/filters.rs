@@ -84,7 +84,7 @@ pub fn run(folders: &Folders) -> Result<()> {
         let mut theirs = |beam: i64| {
             faiss.ask(json!({ "k": K, "beam": beam, "count": QUERIES, "rows": matches }))
         };
-        let own_beam = beam_for_recall(&truth, f64::INFINITY, |beam| ours(Effort::Ef(beam)))?;
+        let own_beam = beam_for_recall(&truth, f64::INFINITY, |beam| ours(Effort::Adaptive(beam)))?;
         let patience = 2.0 * theirs(0)?.seconds;
         let their_beam = beam_for_recall(&truth, patience, |beam| theirs(beam as i64))?;
 
@@ -93,7 +93,7 @@ pub fn run(folders: &Folders) -> Result<()> {
         for round in 0..ROUNDS {
             let scans = round == 0 || patience < 1.0;
             let passes = [
-                own_beam.map(|beam| ours(Effort::Ef(beam))),
+                own_beam.map(|beam| ours(Effort::Adaptive(beam))),
                 their_beam.map(|beam| theirs(beam as i64)),
                 scans.then(|| theirs(0)),
                 scans.then(|| theirs(-1)),

@@ -2,15 +2,18 @@
 
 mod bindings;
 mod build;
+mod cold;
 mod filters;
 mod open;
 mod peer;
 mod rebuilds;
 mod report;
+mod scale;
 mod text;
 mod updates;
 mod vectors;
 mod wordnet;
+mod writes;
 
 use std::path::PathBuf;
 
@@ -24,7 +27,7 @@ struct Command {
     #[command(flatten)]
     folders: Folders,
 
-    /// One suite [default: all but python and wasm]
+    /// One suite [default: all but scale, python and wasm]
     #[command(subcommand)]
     suite: Option<Suite>,
 }
@@ -58,6 +61,12 @@ enum Suite {
     Filters,
     /// Adding documents
     Updates,
+    /// Searching while documents are added
+    Writes,
+    /// One search with nothing in the page cache
+    Cold,
+    /// Ten million passages, and five million vectors
+    Scale,
     /// Indexing again, whole and incrementally
     Rebuilds,
     /// The Python package
@@ -78,6 +87,9 @@ fn main() -> anyhow::Result<()> {
         Some(Suite::Vectors(options)) => vectors::run(&folders, &options),
         Some(Suite::Filters) => filters::run(&folders),
         Some(Suite::Updates) => updates::run(&folders),
+        Some(Suite::Writes) => writes::run(&folders),
+        Some(Suite::Cold) => cold::run(&folders),
+        Some(Suite::Scale) => scale::run(&folders),
         Some(Suite::Rebuilds) => rebuilds::run(&folders),
         Some(Suite::Python) => Subject::open(&folders)?.python(&folders),
         Some(Suite::Wasm) => Subject::open(&folders)?.wasm(),
@@ -86,6 +98,8 @@ fn main() -> anyhow::Result<()> {
             open::run(&folders)?;
             filters::run(&folders)?;
             updates::run(&folders)?;
+            writes::run(&folders)?;
+            cold::run(&folders)?;
             rebuilds::run(&folders)?;
             text::run(&folders, &text::Options::parse_from([""]))?;
             text::typing::run(&folders)?;

@@ -11,7 +11,7 @@ use crate::Folders;
 use crate::report::{ROUNDS, heading, megabytes, on_one_thread, quantile, row, timed};
 use crate::wordnet::{self, commit, main_of};
 
-fn new_pile(path: &Path) -> Result<Pile> {
+pub fn new_pile(path: &Path) -> Result<Pile> {
     let _ = fs::remove_file(path);
     Ok(Pile::open(path)?)
 }

@@ -140,6 +140,22 @@ impl Codes {
         })
     }
 
+    /// The codes in which node `i` is what node `order[i]` is here. `order` is a permutation. If nothing else
+    /// holds these bytes, it takes memory for only one more section.
+    pub fn reordered(self, order: &[u32]) -> Result<Self> {
+        let (table, bytes) = (self.sections.table().to_vec(), self.sections.bytes().clone());
+        drop(self);
+        let mut blob = bytes.try_unwrap_owner::<Vec<u8>>().unwrap_or_else(|bytes| bytes.to_vec());
+        for section in table.iter().filter(|it| matches!(&it.tag.0, b"FACT" | b"ACCU" | b"CODE")) {
+            let rows = &mut blob[section.offset.get() as usize..][..section.length.get() as usize];
+            let (before, size) = (rows.to_vec(), rows.len() / order.len().max(1));
+            for (row, &from) in rows.chunks_mut(size.max(1)).zip(order) {
+                row.copy_from_slice(&before[from as usize * size..][..size]);
+            }
+        }
+        Self::open(blob.into())
+    }
+
     /// The frame.
     pub fn sections(&self) -> &Sections {
         &self.sections

@@ -91,7 +91,7 @@ impl Page {
             frames.extend((frame.len() as u32).to_le_bytes());
             frames.extend(frame);
         }
-        let has_passages = joined.contains(&Record::PASSAGES)
+        let has_passages = joined.iter().fold(false, |has, &byte| has | (byte == Record::PASSAGES))
             && records.clone().filter_map(Record::decode).any(|it| !it.passages.is_empty());
         let version = if has_passages { Version::SECOND } else { Version::FIRST };
         let mut blob = SectionWriter::new(PAGE_FORMAT, version);

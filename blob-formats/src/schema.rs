@@ -125,6 +125,7 @@ impl Schema {
     pub fn version(&self) -> Version {
         let Self { rules, embed, elements, ids, .. } = self;
         let is_later = rules.is_some() || embed.is_some() || elements.is_some() || ids.is_some();
+        let is_later = is_later || self.spaces.values().any(|it| it.construction.is_some());
         if is_later { Version::SECOND } else { Version::FIRST }
     }
 }
@@ -199,6 +200,18 @@ pub struct Space {
     pub codes: CodeKind,
     /// How the base layer is stored.
     pub graph_encoding: GraphEncoding,
+    /// How a graph is built. Without it, nodes are inserted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub construction: Option<Construction>,
+}
+
+/// How a graph is built.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Construction {
+    /// From clusters, by which its nodes are also numbered.
+    Clusters,
 }
 
 impl Space {
@@ -211,7 +224,7 @@ impl Space {
         codes: CodeKind,
         graph_encoding: GraphEncoding,
     ) -> Self {
-        Self { dimension, metric, m, ef_construction, codes, graph_encoding }
+        Self { dimension, metric, m, ef_construction, codes, graph_encoding, construction: None }
     }
 }
 

@@ -1,5 +1,6 @@
 //! SH25: an HNSW graph over embedding handles. See `spec/SH25.md`.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use anybytes::{Bytes, View};
@@ -12,7 +13,7 @@ use crate::version::Version;
 use crate::{Hash, Result, layout};
 
 /// The magic and version.
-pub const FORMAT: Format = Format::new(b"SH25", 1);
+pub const FORMAT: Format = Format::new(b"SH25", 2);
 
 /// The most nodes that a graph can have.
 pub const MAX_NODES: u32 = i32::MAX as u32;
@@ -127,13 +128,15 @@ pub enum Base {
     Ring(RingBits),
 }
 
-/// A view of an SH25 blob. Nodes are numbered by the rank of their handle, and node 0 is the entry
-/// point.
+/// A view of an SH25 blob. Node 0 is the entry point. In version 1, nodes are numbered by the rank of their
+/// handle; [`node`](Self::node) and [`by_rank`](Self::by_rank) hold for every version.
 #[derive(Clone)]
 pub struct Sh25 {
     sections: Sections,
     header: Header,
     handles: View<[Hash]>,
+    /// From version 2, the node of each rank.
+    order: Option<Packed>,
     base: Base,
     upper: Vec<Csr>,
 }
@@ -145,9 +148,24 @@ impl Sh25 {
         handles: Vec<Hash>,
         layers: impl IntoIterator<Item = impl Iterator<Item = &'a [u32]> + Clone>,
     ) -> Bytes {
-        let mut blob = SectionWriter::new(FORMAT, Version::FIRST);
+        Self::encode_in_order(header, handles, None, layers)
+    }
+
+    /// Like [`encode`](Self::encode). With an `order`, `handles` need not ascend, and it lists their nodes as
+    /// if they did.
+    pub fn encode_in_order<'a>(
+        header: &Header,
+        handles: Vec<Hash>,
+        order: Option<&[u32]>,
+        layers: impl IntoIterator<Item = impl Iterator<Item = &'a [u32]> + Clone>,
+    ) -> Bytes {
+        let version = if order.is_some() { Version::SECOND } else { Version::FIRST };
+        let mut blob = SectionWriter::new(FORMAT, version);
         blob.add_copy(b"HEAD", header);
         blob.add(b"NODE", handles);
+        if let Some(order) = order {
+            blob.add(b"RANK", Packed::encode(order.iter().copied()));
+        }
         for (level, rows) in layers.into_iter().enumerate() {
             if (level, header.encoding) == (0, 1) {
                 RingBits::write(&mut blob, rows)
@@ -164,6 +182,9 @@ impl Sh25 {
         let header: Header = sections.header()?;
         FORMAT.check(header.nodes <= MAX_NODES, "node count")?;
         let handles = sections.rows::<Hash>(b"NODE", 0, Some(header.nodes.get().into()))?;
+        let has_order = sections.format().version >= Version::SECOND.number;
+        let order = has_order.then(|| sections.packed(b"RANK", 0, Some(handles.len() as u64)));
+        let order = order.transpose()?;
         let rows = (0..header.layers.saturating_sub(header.encoding))
             .map(|n| Csr::open(&sections, n.into()));
         let mut upper: Vec<Csr> = rows.collect::<Result<_>>()?;
@@ -176,7 +197,7 @@ impl Sh25 {
         let is_nested =
             sizes().zip(sizes().skip(1)).all(|(below, above)| (1..=below).contains(&above));
         FORMAT.check(is_nested, "layer sizes")?;
-        Ok(Self { sections, header, handles, base, upper })
+        Ok(Self { sections, header, handles, order, base, upper })
     }
 
     /// The frame.
@@ -192,6 +213,37 @@ impl Sh25 {
     /// The handle of each node's embedding.
     pub fn handles(&self) -> &[Hash] {
         &self.handles
+    }
+
+    /// Whether nodes are numbered by cluster, and not by rank.
+    pub fn is_clustered(&self) -> bool {
+        self.order.is_some()
+    }
+
+    /// The node with this handle, by binary search.
+    pub fn node(&self, handle: Hash) -> Option<u32> {
+        let mut ranks = 0..self.handles.len();
+        while !ranks.is_empty() {
+            let rank = ranks.start + ranks.len() / 2;
+            let node = self.node_at(rank);
+            match self.handles[node as usize].cmp(&handle) {
+                Ordering::Less => ranks.start = rank + 1,
+                Ordering::Equal => return Some(node),
+                Ordering::Greater => ranks.end = rank,
+            }
+        }
+        None
+    }
+
+    /// The nodes in the order of their handles.
+    pub fn by_rank(&self) -> impl ExactSizeIterator<Item = u32> {
+        (0..self.handles.len()).map(|rank| self.node_at(rank))
+    }
+
+    /// Always a node, also in a damaged blob.
+    fn node_at(&self, rank: usize) -> u32 {
+        let last = self.handles.len() as u64 - 1;
+        self.order.as_ref().map_or(rank as u32, |order| order.get(rank).min(last) as u32)
     }
 
     /// The layer with all nodes.

@@ -105,10 +105,14 @@ impl Table {
         // Bisect the blocks by their first entries, and then scan one without rebuilding its
         // entries.
         let head = u64::from_be_bytes(head_of(wanted));
-        let after = self.blocks.partition_point(|block| {
-            let first = || split_entry(&mut self.bytes_from(block)).unwrap_or_default().1;
-            u64::from_be_bytes(block.head).cmp(&head).then_with(|| first().cmp(wanted)).is_le()
-        });
+        let mut after = self.blocks.partition_point(|block| u64::from_be_bytes(block.head) < head);
+        // Heads alone are bisected without a branch. Only a tie needs the entries.
+        if self.blocks.get(after).is_some_and(|block| u64::from_be_bytes(block.head) == head) {
+            after += self.blocks[after..].partition_point(|block| {
+                let first = || split_entry(&mut self.bytes_from(block)).unwrap_or_default().1;
+                u64::from_be_bytes(block.head) == head && first() <= wanted
+            });
+        }
         let Some(block) = after.checked_sub(1) else { return Err(0) };
         let mut bytes = self.bytes_from(&self.blocks[block]);
         let end = (after * BLOCK).min(self.length as usize) as u32;
@@ -159,6 +163,13 @@ impl Table {
             length = shared + suffix.len();
         }
         Value::padded(&buffer[..length.min(32)])
+    }
+
+    /// Where [`value`](Self::value) starts to read the entries, for prefetching.
+    #[inline]
+    pub fn address(&self, rank: u32) -> *const u8 {
+        let block = self.blocks.get(rank as usize / BLOCK);
+        block.map_or(&self.entries[..], |block| self.bytes_from(block)).as_ptr()
     }
 
     /// The entries from `rank` on, in a table of values.

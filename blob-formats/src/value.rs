@@ -1,5 +1,6 @@
 //! The two 32-byte types that all formats share.
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
 
@@ -20,8 +21,6 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
     Default,
     PartialEq,
     Eq,
-    PartialOrd,
-    Ord,
     Hash,
     FromBytes,
     IntoBytes,
@@ -57,6 +56,22 @@ impl Value {
         let length = bytes.len().min(32);
         value[..length].copy_from_slice(&bytes[..length]);
         Self(value)
+    }
+}
+
+/// Bytewise. Two wide comparisons are several times faster than a call of `memcmp`.
+impl Ord for Value {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let half = |value: &Self, i: usize| u128::from_be_bytes(value.0.as_chunks().0[i]);
+        half(self, 0).cmp(&half(other, 0)).then_with(|| half(self, 1).cmp(&half(other, 1)))
+    }
+}
+
+impl PartialOrd for Value {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 

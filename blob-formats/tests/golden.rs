@@ -102,6 +102,16 @@ fn sh25() {
         assert!((0..).zip(rows).all(|(node, row)| layer.neighbours(node).eq(row.iter().copied())));
     }
 
+    assert!(view.by_rank().eq(0..4) && view.node(handles[2]) == Some(2) && !view.is_clustered());
+
+    let (shuffled, order) = ([0, 3, 1, 2].map(|rank| handles[rank]).to_vec(), [0, 2, 3, 1]);
+    let rows = layers.map(|rows| rows.iter().copied());
+    let encoded = Sh25::encode_in_order(&header, shuffled.clone(), Some(&order), rows);
+    let view = Sh25::open(golden("v2.sh25", encoded)).unwrap();
+    assert!(view.by_rank().eq(order) && view.handles() == shuffled && view.is_clustered());
+    assert!(handles.iter().map(|&handle| view.node(handle)).eq(order.map(Some)));
+    assert_eq!(view.node(Hash([5; 32])), None);
+
     let header = sh25::Header { encoding: 1, ..header };
     let encoded = Sh25::encode(&header, handles, layers.map(|rows| rows.iter().copied()));
     let view = Sh25::open(golden("v1-ring.sh25", encoded)).unwrap();

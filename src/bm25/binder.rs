@@ -13,6 +13,7 @@ use super::phrase::{PhraseMatcher, PhraseTerm};
 use super::proximity::{Origin, Proximity, Slot};
 use super::variants;
 use crate::runtime::sort;
+use crate::store::SparseReads;
 use crate::{Error, Result};
 
 /// A phrase with a word in at most this many documents is cheap to find in full.
@@ -140,6 +141,9 @@ impl<'a> Binder<'a> {
         let index = self.searched.index;
         let Some(rank) = index.terms().rank(&(&term.text).into()) else { return Ok(None) };
         if !self.cursor_by_rank.contains_key(&rank) {
+            if SparseReads::are_on() {
+                index.extents(rank).into_iter().for_each(SparseReads::include);
+            }
             let cursor = self.add(index.postings(rank)?);
             self.cursor_by_rank.insert(rank, cursor);
         }

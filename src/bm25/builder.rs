@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use pilesearch_formats::Value;
 
+use super::invert::Inverter;
 use super::{BM25Field, BM25Index, BM25Settings, IndexWriter};
 use crate::runtime::Reporter;
 use crate::runtime::parallel::*;
@@ -115,7 +116,8 @@ impl BM25Builder {
             corpus_statistics: &|_, own| own,
             reporter,
         };
-        let (index, _) = writer.build(&keys, |document, inverter| {
+        let read = |document: usize, inverter: &mut Inverter| {
+            inverter.begin();
             let mut bytes = &self.terms[self.documents[document].1..];
             let mut field = 0;
             loop {
@@ -129,7 +131,9 @@ impl BM25Builder {
                     }
                 }
             }
-        })?;
+        };
+        let (index, _) = writer
+            .build(&keys, |mut numbers, inverter| numbers.try_for_each(|it| read(it, inverter)))?;
         Ok(index)
     }
 }

@@ -14,7 +14,7 @@ use super::{BM25Field, BM25Settings, FieldStatistics};
 pub(super) struct ImpactScorer {
     saturation: Saturation,
     /// How each field is scored, as the blob records it.
-    pub fields: Vec<sb25::Field>,
+    fields: Vec<sb25::Field>,
     /// For each document and field, its [`inverse_norm`].
     inverse_norms: Vec<f64>,
 }
@@ -46,6 +46,10 @@ impl ImpactScorer {
         let inverse_norms = rows.map(|(&length, field)| inverse_norm(length, field)).collect();
         let header = sb25::Header { k1: k1.into(), delta: delta.into(), ..Default::default() };
         Self { saturation: Saturation::new(&header), fields, inverse_norms }
+    }
+
+    pub fn into_fields(self) -> Vec<sb25::Field> {
+        self.fields
     }
 
     /// The posting for all the occurrences of one term in one document. Its impact is never 0.

@@ -10,8 +10,12 @@ use foldhash::HashMap;
 use pilesearch_formats::Value;
 use pilesearch_formats::sb25::MAX_FIELDS;
 use pilesearch_formats::table::MAX_ENTRY;
+use zerocopy::native_endian::U32;
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
+use super::run::{Entries, Run};
 use crate::runtime::sort;
+use crate::store::Scratch;
 
 /// What a token adds to its term's frequency and to its field's length.
 #[derive(Clone, Copy)]
@@ -30,35 +34,36 @@ impl Contribution {
 pub(crate) type Stemmer<'a> = &'a (dyn Fn(&str) -> Value + Sync);
 
 /// Where one token occurs.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
 pub(super) struct Occurrence {
     /// The document times 2, plus 1 for half an occurrence.
-    document_and_half: u32,
+    document_and_half: U32,
     /// The position times [`MAX_FIELDS`], plus the field.
-    position_and_field: u32,
+    position_and_field: U32,
 }
 
 impl Occurrence {
     pub fn document(self) -> u32 {
-        self.document_and_half >> 1
+        self.document_and_half.get() >> 1
     }
 
     pub fn is_half(self) -> bool {
-        self.document_and_half & 1 == 1
+        self.document_and_half.get() & 1 == 1
     }
 
     pub fn field(self) -> usize {
-        self.position_and_field as usize % MAX_FIELDS
+        self.position_and_field.get() as usize % MAX_FIELDS
     }
 
     /// The document, position and field as one number, which ascends by document.
     pub fn place(self) -> u64 {
-        u64::from(self.document()) << 32 | u64::from(self.position_and_field)
+        u64::from(self.document()) << 32 | u64::from(self.position_and_field.get())
     }
 
     /// `position × fields + field`, which the format of positions calls a *place*.
     pub fn stored_position(self, fields: usize) -> u32 {
-        self.position_and_field / MAX_FIELDS as u32 * fields as u32 + self.field() as u32
+        self.position_and_field.get() / MAX_FIELDS as u32 * fields as u32 + self.field() as u32
     }
 }
 
@@ -105,13 +110,14 @@ pub(crate) struct Inverter {
 }
 
 impl Inverter {
-    pub(super) fn new(fields: usize) -> Self {
-        Self { fields, ..Self::default() }
+    /// For the documents from number `first` on.
+    pub(super) fn new(fields: usize, first: u32) -> Self {
+        Self { fields, document: first.wrapping_sub(1), ..Self::default() }
     }
 
     /// Starts the next document.
-    pub(super) fn begin(&mut self, document: u32) {
-        self.document = document;
+    pub fn begin(&mut self) {
+        self.document = self.document.wrapping_add(1);
         self.lengths.resize(self.lengths.len() + self.fields, 0);
     }
 
@@ -151,8 +157,8 @@ impl Inverter {
 
     #[inline]
     fn record(&mut self, field: usize, position: u32, number: u32, adds: Contribution) {
-        let position_and_field = position.wrapping_mul(MAX_FIELDS as u32) + field as u32;
-        let document_and_half = self.document << 1 | u32::from(adds.is_half);
+        let position_and_field = U32::new(position.wrapping_mul(MAX_FIELDS as u32) + field as u32);
+        let document_and_half = U32::new(self.document << 1 | u32::from(adds.is_half));
         self.tokens.push((number, Occurrence { document_and_half, position_and_field }));
         let row = self.lengths.len() - self.fields;
         self.lengths[row + field] += u32::from(!adds.is_extra);
@@ -160,7 +166,7 @@ impl Inverter {
 
     /// Groups the tokens by term, with a counting sort. With a `stemmer`, what was pushed are words,
     /// and they are put in the order of their terms.
-    pub(super) fn finish(self, stemmer: Option<Stemmer<'_>>) -> InvertedBatch {
+    pub(super) fn finish(self, stemmer: Option<Stemmer<'_>>, scratch: &Scratch) -> Run {
         // 1. Sort the dictionary.
         let value = |(low, high): (u64, u64)| {
             Value::padded([low, high].map(u64::to_le_bytes).as_flattened())
@@ -195,49 +201,13 @@ impl Inverter {
             next_slots[number as usize] += 1;
         }
         let words = terms.iter().map_while(|&(_, number)| words_by_number.get(number as usize));
-        InvertedBatch {
+        let entries = Entries {
             words: words.copied().collect(),
             terms: terms.iter().map(|(term, _)| *term).collect(),
-            starts,
+            starts: starts.into_iter().map(|start| (start as u64).into()).collect(),
             occurrences,
-            lengths: self.lengths,
-            long_terms: self.long_terms,
-        }
-    }
-}
-
-/// The tokens of consecutive documents, by term.
-pub(super) struct InvertedBatch {
-    /// Ascending. A stem is here once for each of its words.
-    pub terms: Vec<Value>,
-    /// Those words, or nothing if the index is not stemmed.
-    words: Vec<Value>,
-    /// Where each term's occurrences start, and where the last one's end.
-    starts: Vec<usize>,
-    occurrences: Vec<Occurrence>,
-    /// A row of field lengths for each document.
-    pub lengths: Vec<u32>,
-    pub long_terms: BTreeSet<String>,
-}
-
-/// The occurrences in one batch of one term, or in a stemmed index of one word.
-#[derive(Clone, Copy)]
-pub(super) struct Fragment<'a> {
-    pub term: &'a Value,
-    pub word: Option<&'a Value>,
-    /// In text order.
-    pub occurrences: &'a [Occurrence],
-}
-
-impl InvertedBatch {
-    /// The fragments of the terms from `start` up to `end`, or on to the last.
-    pub fn range(&self, start: &Value, end: Option<&Value>) -> impl Iterator<Item = Fragment<'_>> {
-        let rank = |bound| self.terms.partition_point(|term| term < bound);
-        (rank(start)..end.map_or(self.terms.len(), rank)).map(|i| Fragment {
-            term: &self.terms[i],
-            word: self.words.get(i),
-            occurrences: &self.occurrences[self.starts[i]..self.starts[i + 1]],
-        })
+        };
+        Run::new(entries, self.lengths, self.long_terms, scratch)
     }
 }
 

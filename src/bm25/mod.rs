@@ -27,6 +27,7 @@ mod node;
 mod phrase;
 mod plan;
 mod proximity;
+mod run;
 mod scorer;
 mod settings;
 mod statistics;

@@ -5,7 +5,8 @@
 
 use pilesearch_formats::sb25::{Posting, TermsWriter};
 
-use super::invert::{Fragment, Occurrence};
+use super::invert::Occurrence;
+use super::run::Fragment;
 use crate::runtime::sort;
 
 /// The occurrences of all of one term's `fragments` in document order, if they are of several words.

@@ -3,11 +3,12 @@
 //!
 //! As in single-pass indexing (Heinz and Zobel, 2003, "Efficient Single-Pass Index Construction for
 //! Text Databases"), each batch has a dictionary of its own and becomes a run that is sorted by
-//! term, so threads share no vocabulary. Unlike there, the runs stay in memory and uncompressed,
+//! term, so threads share no vocabulary. Unlike there, the runs are not compressed,
 //! and the merge is partitioned by term. Neither batches nor ranges show in the result, so the
 //! bytes do not depend on the number of threads.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use anybytes::Bytes;
 use pilesearch_formats::Value;
@@ -15,11 +16,13 @@ use pilesearch_formats::positions::{PlacesWriter, Positions};
 use pilesearch_formats::sb25::{Contents, TermsWriter};
 
 use super::impact::ImpactScorer;
-use super::invert::{Fragment, InvertedBatch, Inverter, Stemmer};
+use super::invert::{Inverter, Stemmer};
+use super::run::{Fragment, INDEX_STEP, Run, Slice};
 use super::{BM25Field, BM25Index, BM25Settings, FieldStatistics, stems};
 use crate::runtime::Reporter;
 use crate::runtime::parallel::*;
 use crate::runtime::sort;
+use crate::store::Scratch;
 use crate::{Blob, Error, Result};
 
 /// The most documents in a batch. Its vocabulary should stay within a core's cache.
@@ -43,11 +46,11 @@ pub(crate) struct IndexWriter<'a> {
 
 impl IndexWriter<'_> {
     /// Builds the index of the documents with `keys`, which must ascend, and its positions if they
-    /// are wanted. `read` gives the inverter the tokens of the document with the given number.
+    /// are wanted. `read` begins each of the documents with the given numbers, and gives the inverter its tokens.
     pub fn build(
         &self,
         keys: &[Value],
-        read: impl Fn(usize, &mut Inverter) -> Result<()> + Sync,
+        read: impl Fn(Range<usize>, &mut Inverter) -> Result<()> + Sync,
     ) -> Result<(BM25Index, Option<Bytes>)> {
         self.settings.check(self.fields)?;
         Error::check_limit("the number of documents", keys.len(), i32::MAX as usize)?;
@@ -66,47 +69,44 @@ impl IndexWriter<'_> {
         let range_starts = range_starts(&batches);
         self.reporter.begin("scoring terms", range_starts.len());
         let encode = |range: usize| {
-            let fragments = batches
-                .iter()
-                .flat_map(|batch| batch.range(&range_starts[range], range_starts.get(range + 1)));
-            self.reporter
-                .advance(1)
-                .map(|()| self.encode_range(fragments.collect(), &scorer, keys.len()))
+            let slice = |run: &Run| run.slice(&range_starts[range], range_starts.get(range + 1));
+            let slices: Vec<Slice> = batches.iter().map(slice).collect::<Result<_>>()?;
+            let fragments = slices.iter().flat_map(Slice::fragments).collect();
+            self.reporter.advance(1).map(|()| self.encode_range(fragments, &scorer, keys.len()))
         };
         let encoded = (0..range_starts.len()).into_par_iter().with_max_len(1).map(encode);
         let (ranges, positions) = encoded.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let fields = scorer.into_fields();
         drop(batches);
 
         // 4. Concatenate the ranges.
-        let positions = self.has_positions.then(|| Positions::encode(positions));
         let contents = Contents {
             k1: self.settings.k1,
             delta: self.settings.delta,
-            fields: &scorer.fields,
+            fields: &fields,
             keys,
             lengths: &lengths,
             long_terms,
             ranges,
         };
-        Ok((BM25Index::from_bytes(contents.encode())?, positions))
+        let index = BM25Index::from_bytes(contents.encode())?;
+        Ok((index, self.has_positions.then(|| Positions::encode(positions))))
     }
 
     fn invert(
         &self,
         documents: usize,
-        read: impl Fn(usize, &mut Inverter) -> Result<()> + Sync,
-    ) -> Result<Vec<InvertedBatch>> {
+        read: impl Fn(Range<usize>, &mut Inverter) -> Result<()> + Sync,
+    ) -> Result<Vec<Run>> {
         self.reporter.begin("analysing text", documents);
         // About four batches for each thread, to even out the load.
         let size = (documents / (4 * current_num_threads())).clamp(64, BATCH);
+        let scratch = Scratch::default();
         let invert = |start: usize| {
             let batch = start..documents.min(start + size);
-            let mut inverter = Inverter::new(self.fields.len());
-            for document in batch.clone() {
-                inverter.begin(document as u32);
-                read(document, &mut inverter)?;
-            }
-            self.reporter.advance(batch.len()).map(|()| inverter.finish(self.stemmer))
+            let mut inverter = Inverter::new(self.fields.len(), start as u32);
+            read(batch.clone(), &mut inverter)?;
+            self.reporter.advance(batch.len()).map(|()| inverter.finish(self.stemmer, &scratch))
         };
         (0..documents).into_par_iter().step_by(size).with_max_len(1).map(invert).collect()
     }
@@ -165,9 +165,9 @@ impl IndexWriter<'_> {
 }
 
 /// The first term of each range, sampled evenly from the largest vocabulary of any batch.
-fn range_starts(batches: &[InvertedBatch]) -> Vec<Value> {
-    let terms = batches.iter().map(|batch| &batch.terms[..]).max_by_key(|terms| terms.len());
+fn range_starts(batches: &[Run]) -> Vec<Value> {
+    let terms = batches.iter().map(|batch| &batch.index[..]).max_by_key(|terms| terms.len());
     let terms = terms.unwrap_or_default();
-    let sample = terms.iter().step_by((terms.len() / RANGES).max(256)).skip(1);
+    let sample = terms.iter().step_by((terms.len() / RANGES).max(256 / INDEX_STEP)).skip(1);
     [Value::default()].into_iter().chain(sample.copied()).collect()
 }

@@ -1,13 +1,12 @@
 //! Stored documents: their records, and the pages that hold them.
 
-use std::borrow::Borrow;
 use std::ops::Range;
 
+use pilesearch_formats::Hash;
 use pilesearch_formats::documents::{self, Directory, PAGE_FORMAT, Page, Passage};
-use pilesearch_formats::{Hash, Value};
 use serde_json::{Map, Value as Json};
 
-use super::segment::PreparedVector;
+use super::segment::{PreparedVector, Runs};
 use crate::runtime::Reporter;
 use crate::runtime::parallel::*;
 use crate::store::put_bytes;
@@ -122,36 +121,41 @@ pub(super) fn read_all(store: &dyn BlobSource, directory: &Directory) -> Result<
     Ok(pages.into_iter().flatten().collect())
 }
 
-/// Stores `records`, whose `keys` ascend, and returns the handle of their directory.
+/// Stores the records of `documents`, whose keys ascend, and returns the handle of their directory.
 ///
 /// Where a page ends depends on the keys around that place, not on how many bytes came before. So
 /// a rebuild after a few edits finds nearly all of its pages in the store already.
-pub(super) fn write<R: Borrow<Record> + Sync>(
-    keys: &[Value],
-    records: &[R],
+pub(super) fn write(
+    documents: &Runs,
     reporter: &Reporter,
     store: &mut dyn BlobSink,
 ) -> Result<Hash> {
-    let mut pages = Vec::new();
+    /// A thread reads and compresses this many pages at a time.
+    const PAGES: usize = 32;
+    let (keys, mut pages) = (documents.keys(), Vec::new());
     let (mut start, mut size) = (0, 0);
-    for (i, (key, record)) in keys.iter().zip(records).enumerate() {
-        let record: &Record = record.borrow();
-        size += record.0.len();
+    for (i, (key, length)) in keys.iter().zip(documents.record_sizes()).enumerate() {
+        size += length;
         // Content-defined chunking: a record ends a page with a chance of its length in `PAGE`.
-        let is_boundary = || Hash::of(&key.0).prefix() % (PAGE as u64) < record.0.len() as u64;
-        if (size >= PAGE && is_boundary()) || i + 1 == records.len() {
-            pages.push(&records[start..=i]);
+        let is_boundary = || Hash::of(&key.0).prefix() % (PAGE as u64) < length as u64;
+        if (size >= PAGE && is_boundary()) || i + 1 == keys.len() {
+            pages.push(start..i + 1);
             (start, size) = (i + 1, 0);
         }
     }
 
     reporter.begin("storing documents", pages.len());
+    let compress = |pages: &[Range<usize>]| {
+        let batch = documents.records(pages[0].start..pages[pages.len() - 1].end)?;
+        let records: Vec<&[u8]> = batch.iter().collect();
+        let own = |page: &Range<usize>| records[page.start - pages[0].start..][..page.len()].iter();
+        Ok(pages.iter().map(|page| Hashed::new(Page::encode(own(page).copied()))).collect())
+    };
     let mut directory = Vec::with_capacity(pages.len());
-    for pages in pages.chunks(256) {
-        let compress =
-            |page: &&[R]| Hashed::new(Page::encode(page.iter().map(|it| &*it.borrow().0)));
-        let blobs: Vec<Hashed> = pages.par_iter().map(compress).collect();
-        for (blob, page) in blobs.iter().zip(pages) {
+    for pages in pages.chunks(4 * PAGES * current_num_threads()) {
+        let blobs: Vec<Vec<Hashed>> =
+            pages.par_chunks(PAGES).map(compress).collect::<Result<_>>()?;
+        for (blob, page) in blobs.iter().flatten().zip(pages) {
             store.put_hashed(blob)?;
             directory.push((blob.hash(), page.len() as u32));
         }

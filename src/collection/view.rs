@@ -2,13 +2,15 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use pilesearch_formats::{Value, manifest};
 
 use super::segment::Segment;
 use crate::bm25::Scale;
+use crate::store::SparseReads;
 use crate::{
-    Analyser, AnyEmbedding, BM25Index, BlobSource, Document, Error, Handle, Manifest, Result,
+    Analyser, AnyEmbedding, BM25Index, Blob, BlobSource, Document, Error, Handle, Manifest, Result,
     Schema, Snapshot,
 };
 
@@ -38,6 +40,7 @@ pub struct Collection {
     /// Oldest first; at least one.
     segments: Arc<[Segment]>,
     documents: usize,
+    is_searched: Arc<AtomicBool>,
 }
 
 /// Where a document is.
@@ -54,13 +57,15 @@ impl Collection {
         handle: Handle<Manifest>,
     ) -> Result<Self> {
         let manifest = store.get(handle)?;
+        let _sparse = SparseReads::of(manifest.bytes());
         let store: Arc<dyn BlobSource> = Arc::new(store.clone());
         let segments =
             manifest.segments().map(|parts| Segment::open(store.clone(), manifest.schema(), parts));
         let segments: Arc<[Segment]> = segments.collect::<Result<_>>()?;
         manifest::FORMAT.check(!segments.is_empty(), "list of segments")?;
         let documents = segments.iter().map(Segment::len).sum();
-        Ok(Self { handle, schema: Arc::new(manifest.schema().clone()), store, segments, documents })
+        let (schema, is_searched) = (Arc::new(manifest.schema().clone()), Arc::default());
+        Ok(Self { handle, schema, store, segments, documents, is_searched })
     }
 
     /// Opens the collection that `name` points at.
@@ -153,6 +158,13 @@ impl Collection {
             }
         }
         Ok(())
+    }
+
+    /// Turns read-ahead off for the first search, which may be the only one.
+    pub(super) fn begin_search(&self) -> Option<SparseReads> {
+        let is_first = !self.is_searched.load(Ordering::Relaxed)
+            && !self.is_searched.swap(true, Ordering::Relaxed);
+        is_first.then(|| SparseReads::of(self.segments[0].text.bytes()))
     }
 
     pub(super) fn segments(&self) -> &[Segment] {

@@ -8,8 +8,12 @@ use super::values::{ABBREVIATED, NormalisedRow, Projection, Reader, Sample, Vect
 use super::{Dialect, InputError, Place, Vectors, embedder};
 use crate::collection::Destination;
 use crate::runtime::Reporter;
+use crate::runtime::parallel::*;
 use crate::vector::MAX_DIMENSION;
 use crate::{Document, Embedder, Error, IndexOptions, Result, Schema};
+
+/// Rows of vectors are checked, and let go of, this many at a time.
+const VECTOR_BATCH: usize = 8192;
 
 /// Where the vectors of a space come from.
 pub(super) enum VectorSource {
@@ -177,6 +181,14 @@ impl OpenCorpus {
         let mut origins: Vec<Origin> = Vec::new();
         let notes = Notes::new(self.reporter.clone());
         let sees_repeats = destination.builder().sees_repeats();
+        let mut released = 0;
+        let mut release = |rows: usize| {
+            if rows >= released + VECTOR_BATCH {
+                // A fault also maps pages before its own, so this overlaps the last.
+                self.files().for_each(|it| it.release(released.saturating_sub(VECTOR_BATCH)..rows));
+                released = rows;
+            }
+        };
         for source in &self.sources {
             let mut reader = Reader::new(source, &projection, &self.dialect, &notes)?;
             loop {
@@ -193,16 +205,22 @@ impl OpenCorpus {
                     destination.insert(document).map_err(|it| repeated(it, &origins, &origin))?;
                     origins.extend(sees_repeats.then_some(origin));
                 }
+                release(destination.rows());
             }
         }
         projection.check_occurrences(needs_all_fields, &self.sample)?;
 
         if self.has_only_vectors() {
-            for row in 0..self.files().map(Vectors::len).max().unwrap_or(0) {
-                let id = self.files().find_map(|it| it.id(row)).filter(|_| !schema.row_ids);
-                let document =
-                    prepare(destination, row, id.map(Into::into), Default::default(), Vec::new())??;
-                destination.insert(document)?;
+            let count = self.files().map(Vectors::len).max().unwrap_or(0);
+            for rows in (0..count).step_by(VECTOR_BATCH).map(|it| it..count.min(it + VECTOR_BATCH))
+            {
+                let document = |row| {
+                    let id = self.files().find_map(|it| it.id(row)).filter(|_| !schema.row_ids);
+                    prepare(destination, row, id.map(Into::into), Default::default(), Vec::new())?
+                };
+                let batch: Vec<_> = rows.into_par_iter().map(document).collect();
+                batch.into_iter().try_for_each(|document| destination.insert(document?))?;
+                release(destination.rows());
             }
         }
         Ok(self.check_vector_counts(destination.rows())?)

@@ -2,9 +2,6 @@
 #![allow(unsafe_code)]
 
 use std::mem::MaybeUninit;
-use std::ops::Range;
-
-use bytemuck::Pod;
 
 /// A set of instructions that this CPU has. Only this module makes one, so holding it proves that
 /// they can be run.
@@ -109,37 +106,40 @@ pub(crate) fn prefetch<T>(address: *const T) {
 }
 
 /// False for WebAssembly, which has no prefetch instruction. There [`prefetch`] does nothing, and
-/// [`prefetch_one`] and [`prefetch_all`] really load a byte of each cache line. Such loads stall
+/// [`prefetch_row`] and [`prefetch_all`] really load a byte of each cache line. Such loads stall
 /// the core, and overlap only if they are issued together.
 pub(crate) const HAS_PREFETCH: bool = cfg!(not(target_family = "wasm"));
 
-/// Starts loading the first cache line of `item`.
-#[inline(always)]
-pub(crate) fn prefetch_one<T>(item: &T) {
-    if HAS_PREFETCH || size_of::<T>() == 0 {
-        return prefetch(item);
-    }
-    // SAFETY: the byte is part of `item`, and nothing is assumed of its value.
-    unsafe { std::ptr::from_ref(item).cast::<MaybeUninit<u8>>().read_volatile() };
-}
-
 /// Starts loading all of `items`.
 #[inline(always)]
-pub(crate) fn prefetch_all<T: Pod>(items: &[T]) {
-    let bytes: &[u8] = bytemuck::cast_slice(items);
+pub(crate) fn prefetch_all<T>(items: &[T]) {
+    prefetch_row(items, 0, items.len());
+}
+
+/// Starts loading the row with this `number`, where `items` are cut into rows of `length`.
+#[inline(always)]
+pub(crate) fn prefetch_row<T>(items: &[T], number: usize, length: usize) {
+    const LINE: usize = 64;
+    let size = length * size_of::<T>();
     if !HAS_PREFETCH {
+        let row = items[number * length..][..length].as_ptr().cast::<MaybeUninit<u8>>();
         let mut offset = 0;
-        while let Some(byte) = bytes.get(offset) {
-            prefetch_one(byte);
-            offset += 64;
+        while size > 0 && offset < size + LINE - 1 {
+            // SAFETY: the byte is part of the row, and nothing is assumed of its value.
+            unsafe { row.add(offset.min(size - 1)).read_volatile() };
+            offset += LINE;
         }
-        return bytes.last().map_or((), prefetch_one);
+        return;
     }
-    let Range { start, end } = bytes.as_ptr_range();
-    let mut line = start.wrapping_sub(start.addr() % 64);
+    let start = items.as_ptr().cast::<u8>().wrapping_add(number.wrapping_mul(size));
+    // An item of up to eight bytes lies within one line.
+    if size_of::<T>() <= 8 && length == 1 {
+        return prefetch(start);
+    }
+    let (mut line, end) = (start.wrapping_sub(start.addr() % LINE), start.wrapping_add(size));
     while line < end {
         prefetch(line);
-        line = line.wrapping_add(64);
+        line = line.wrapping_add(LINE);
     }
 }
 

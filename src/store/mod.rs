@@ -1,10 +1,12 @@
 //! Content-addressed storage: handles, the traits of a blob store, the memory store and the pile.
 
 mod handle;
+mod lanes;
 mod lazy;
 mod memory;
 mod pile;
 mod reachability;
+mod scratch;
 
 use anybytes::Bytes;
 use pilesearch_formats::Hash;
@@ -12,10 +14,11 @@ use pilesearch_formats::Hash;
 pub use self::handle::Handle;
 pub(crate) use self::lazy::get_or_open;
 pub use self::memory::MemoryStore;
-#[cfg(feature = "input")]
-pub(crate) use self::pile::map_file;
 pub use self::pile::{Damage, Move, Notice, PartialPile, Pile, Snapshot};
-pub(crate) use self::pile::{Salvage, expect_scattered_reads};
+pub(crate) use self::pile::{Salvage, SparseReads, expect_scattered_reads};
+#[cfg(feature = "input")]
+pub(crate) use self::pile::{map_file, release_pages};
+pub(crate) use self::scratch::{Kept, Scratch};
 use crate::Result;
 
 /// A type that is a view of immutable bytes, and so can be stored.
@@ -56,6 +59,11 @@ impl Hashed {
         Self { hash: Hash::of(&bytes), bytes }
     }
 
+    /// The two that [`new`](Self::new) once put together.
+    pub(crate) fn from_parts(hash: Hash, bytes: Bytes) -> Self {
+        Self { hash, bytes }
+    }
+
     /// The hash.
     pub fn hash(&self) -> Hash {
         self.hash
@@ -72,6 +80,13 @@ impl Hashed {
 pub trait BlobSource: Send + Sync {
     /// The bytes with this hash, or [`Error::MissingBlob`](crate::Error::MissingBlob).
     fn get_bytes(&self, hash: Hash) -> Result<Bytes>;
+
+    /// The bytes of each of `hashes`, in order, or the first failure. A store may fetch them side by side.
+    fn get_all(&self, hashes: &[Hash]) -> Result<Vec<Bytes>> {
+        // All are asked for before a failure counts, so that a remote store learns of them together.
+        let all: Vec<_> = hashes.iter().map(|&hash| self.get_bytes(hash)).collect();
+        all.into_iter().collect()
+    }
 
     /// A view of the blob behind `handle`. Nothing is copied.
     fn get<T: Blob>(&self, handle: Handle<T>) -> Result<T>

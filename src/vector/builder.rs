@@ -1,17 +1,20 @@
-//! From embeddings to the blobs of an index: stores them, quantises them, and builds their graph.
+//! From embeddings to the blobs of an index: quantises them, and builds their graph.
 
 use std::marker::PhantomData;
 use std::sync::Arc;
 
 use pilesearch_formats::Hash;
-use pilesearch_formats::sh25::{Header, MAX_NODES, Sh25};
+use pilesearch_formats::sh25::{Header, Sh25};
 
-use super::construct::{build_layers, refine_for_fast_scan, repair_connectivity};
+use super::construct::{
+    Clustered, build_layers, inverse, link_clusters, refine_for_fast_scan, repair_connectivity,
+};
 use super::graph::Layer;
-use super::quantise::{encode_batches, quantise};
-use super::{AnyEmbedding, CodeKind, Element, Embedding, GraphEncoding, HNSWIndex, HNSWSettings};
+use super::quantise::{Transform, encode_batches, quantise};
+use super::{
+    CodeKind, Construction, Element, Embedding, GraphEncoding, HNSWIndex, HNSWSettings, Nodes,
+};
 use crate::runtime::Reporter;
-use crate::runtime::parallel::*;
 use crate::store::put_bytes;
 use crate::{Blob, BlobSink, Error, Handle, Hashed, Progress, Result};
 
@@ -71,45 +74,16 @@ impl<T: Element> HNSWBuilder<T> {
 
     /// Builds the graph, and puts it in `store` with the embeddings and their codes.
     pub fn build(self, store: &mut dyn BlobSink) -> Result<Handle<HNSWIndex<T>>> {
-        let nodes = Nodes::store(&self.settings, self.embeddings, &self.reporter, store)?;
-        let graph = build(&self.settings, nodes, true, &self.reporter, store)?;
-        put_bytes(store, graph.sections().bytes().clone()).map(Handle::from_hash)
-    }
-}
-
-/// The distinct embeddings of a graph. A node's number is the rank of its hash, which erases the input
-/// order.
-pub(crate) struct Nodes {
-    /// Ascending.
-    pub handles: Vec<Hash>,
-    embeddings: Vec<AnyEmbedding>,
-}
-
-impl Nodes {
-    /// Stores the embeddings in `blobs`, which have passed the metric's check.
-    pub fn store(
-        settings: &HNSWSettings,
-        mut blobs: Vec<Hashed>,
-        reporter: &Reporter,
-        store: &mut dyn BlobSink,
-    ) -> Result<Self> {
-        if settings.graph_encoding == GraphEncoding::Ring && cfg!(not(feature = "ring")) {
-            return Err(Error::NeedsFeature { feature: "ring" });
-        }
-        blobs.par_sort_unstable_by(|a, b| a.hash().cmp(&b.hash()));
-        blobs.dedup_by_key(|blob| blob.hash());
-        Error::check_limit("the number of embeddings", blobs.len(), MAX_NODES as usize)?;
-
-        reporter.begin("storing vectors", blobs.len());
-        let mut handles: Vec<Hash> = Vec::with_capacity(blobs.len());
-        let mut embeddings = Vec::with_capacity(blobs.len());
-        for blob in blobs {
-            store.put_hashed(&blob)?;
-            handles.push(blob.hash());
-            embeddings.push(AnyEmbedding::from_bytes(blob.bytes().clone(), settings.dimension)?);
+        let Self { settings, reporter, embeddings, .. } = self;
+        reporter.begin("storing vectors", embeddings.len());
+        for blob in &embeddings {
+            store.put_hashed(blob)?;
             reporter.advance(1)?;
         }
-        Ok(Self { handles, embeddings })
+        let passes = |visit: &mut dyn FnMut(&[Hashed]) -> _| visit(&embeddings);
+        let nodes = Nodes::new(embeddings.iter().map(Hashed::hash).collect(), &passes)?;
+        let graph = build(&settings, nodes, true, &reporter, store)?;
+        put_bytes(store, graph.sections().bytes().clone()).map(Handle::from_hash)
     }
 }
 
@@ -117,31 +91,31 @@ impl Nodes {
 /// `is_linked`, the graph has no edges, and searches scan its codes.
 pub(crate) fn build(
     settings: &HNSWSettings,
-    Nodes { handles, embeddings }: Nodes,
+    nodes: Nodes<'_>,
     is_linked: bool,
     reporter: &Reporter,
     store: &mut dyn BlobSink,
 ) -> Result<Sh25> {
-    // 1. Quantise. The graph is always built on eight bits, so it is the same whichever codes are
-    //    kept.
-    let fine = quantise(&embeddings, settings, CodeKind::I8)?;
-    let is_kept = settings.codes.bits_and_planes() == CodeKind::I8.bits_and_planes();
-    let kept =
-        if is_kept { fine.clone() } else { quantise(&embeddings, settings, settings.codes)? };
-    drop(embeddings);
+    if settings.graph_encoding == GraphEncoding::Ring && cfg!(not(feature = "ring")) {
+        return Err(Error::NeedsFeature { feature: "ring" });
+    }
 
-    // 2. Build the graph.
-    let mut layers = if is_linked {
-        build_layers(&fine, settings, reporter)?
-    } else {
-        vec![Layer::new(handles.len(), 1)]
+    // 1. Quantise, and link. The graph is always built on eight bits, so it is the same whichever codes
+    //    are kept.
+    let (count, transform) = (nodes.handles.len(), Transform::fit(settings, &nodes)?);
+    let fine = quantise(&nodes, &transform, CodeKind::I8)?;
+    let by_rank = |layers, codes| Clustered { layers, codes, ranks: (0..count as u32).collect() };
+    let Clustered { mut layers, codes: fine, ranks } = match settings.construction {
+        _ if !is_linked => by_rank(vec![Layer::new(count, 1)], fine),
+        Construction::Clusters if count > 0 => link_clusters(fine, settings, reporter)?,
+        _ => by_rank(build_layers(&fine, settings, reporter)?, fine),
     };
     let (base, upper) = layers.split_last_mut().expect("there is always a base layer");
     if is_linked {
         repair_connectivity(base, upper, settings.metric, &fine);
     }
 
-    // 3. For FastScan, choose each node's neighbours anew and store their codes beside it.
+    // 2. For FastScan, choose each node's neighbours anew and store their codes beside it.
     let batches = match settings.codes {
         CodeKind::Fast if is_linked => {
             let degree = settings.fast_scan_degree();
@@ -152,13 +126,22 @@ pub(crate) fn build(
         _ => Hash::default(),
     };
 
+    // 3. Store the codes that are kept.
+    let is_kept = settings.codes.bits_and_planes() == CodeKind::I8.bits_and_planes();
+    let kept = match Some(fine).filter(|_| is_kept) {
+        Some(fine) => fine,
+        None => quantise(&nodes, &transform, settings.codes)?.reordered(&ranks)?,
+    };
+    let codes = put_bytes(store, kept.sections().bytes().clone())?;
+    drop(kept);
+
     let narrow = |number: usize| (number as u32).into();
     let stored = settings.stored();
     let header = Header {
-        codes: put_bytes(store, kept.sections().bytes().clone())?,
+        codes,
         batches,
         dimension: stored.dimension.into(),
-        nodes: narrow(handles.len()),
+        nodes: narrow(count),
         m: stored.m.into(),
         m0: narrow(if is_linked { 2 * settings.m } else { 0 }),
         construction_beam: stored.ef_construction.into(),
@@ -167,5 +150,8 @@ pub(crate) fn build(
         code_kind: stored.codes as u8,
         encoding: stored.graph_encoding as u8,
     };
-    Ok(Sh25::open(Sh25::encode(&header, handles, layers.iter().rev().map(Layer::rows)))?)
+    let handles = ranks.iter().map(|&rank| nodes.handles[rank as usize]).collect();
+    let order = stored.construction.map(|_| inverse(&ranks));
+    let rows = layers.iter().rev().map(Layer::rows);
+    Ok(Sh25::open(Sh25::encode_in_order(&header, handles, order.as_deref(), rows))?)
 }

@@ -1,5 +1,6 @@
 //! The typed views of a graph: as a blob, and attached to its store.
 
+use std::cmp::Reverse;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -10,8 +11,8 @@ use pilesearch_formats::sh25::Sh25;
 use super::any_index::with_handles;
 use super::graph::{BaseLayer, Graph, with_layer};
 use super::{
-    AnyEmbedding, Effort, Element, Embedding, GraphShape, HNSWSettings, Metric, Searcher,
-    VectorIndex,
+    AnyEmbedding, Effort, Element, Embedding, GraphShape, HNSWSettings, KnnCollector, Metric,
+    Searcher, VectorIndex,
 };
 use crate::ranking::{OrderedScore, TopK};
 use crate::{Blob, BlobSource, Handle, Hash, Result};
@@ -45,21 +46,21 @@ impl<T: Element> HNSWIndex<T> {
 
     /// The nodes, ascending.
     pub fn handles(&self) -> impl ExactSizeIterator<Item = Handle<Embedding<T>>> {
-        self.graph.handles().iter().map(|&hash| Handle::from_hash(hash))
+        self.graph.by_rank().map(|node| Handle::from_hash(self.graph.handles()[node as usize]))
     }
 
     /// The neighbours of `node` in each layer that has it, from the base up.
     pub fn neighbours(&self, node: Handle<Embedding<T>>) -> Result<Vec<Vec<Handle<Embedding<T>>>>> {
         let handles = self.graph.handles();
-        let Ok(node) = handles.binary_search(&node.hash()) else { return Ok(Vec::new()) };
+        let Some(node) = self.graph.node(node.hash()) else { return Ok(Vec::new()) };
         let handle = |node: u32| handles.get(node as usize).copied().map(Handle::from_hash);
         let base = with_layer!(&BaseLayer::open(&self.graph)?, base => {
-            Graph::neighbours(base, node as u32).filter_map(handle).collect()
+            Graph::neighbours(base, node).filter_map(handle).collect()
         });
-        let upper = self.graph.upper().iter().filter(|layer| node < layer.nodes());
+        let upper = self.graph.upper().iter().filter(|layer| (node as usize) < layer.nodes());
         Ok([base]
             .into_iter()
-            .chain(upper.map(|layer| layer.neighbours(node as u32).filter_map(handle).collect()))
+            .chain(upper.map(|layer| layer.neighbours(node).filter_map(handle).collect()))
             .collect())
     }
 
@@ -118,8 +119,32 @@ impl<T: Element> AttachedHNSW<T> {
         VectorIndex::above(self, query, floor).map(with_handles)
     }
 
-    fn hits(&self, best: TopK<OrderedScore>) -> Vec<(Hash, f32)> {
-        best.into_ranked().map(|(node, score)| (self.searcher.handle(node), score.0)).collect()
+    fn collector(&self, k: usize, floor: OrderedScore) -> HandleCollector<'_> {
+        let best = TopK::new(k, (floor, Reverse(Hash([u8::MAX; 32]))));
+        HandleCollector { searcher: &self.searcher, best }
+    }
+}
+
+/// Ranks nodes by score, and then by handle.
+struct HandleCollector<'a> {
+    searcher: &'a Searcher,
+    best: TopK<(OrderedScore, Reverse<Hash>)>,
+}
+
+impl HandleCollector<'_> {
+    fn into_hits(self) -> Vec<(Hash, f32)> {
+        self.best.into_ranked().map(|(_, (score, hash))| (hash.0, score.0)).collect()
+    }
+}
+
+impl KnnCollector for HandleCollector<'_> {
+    fn floor(&self) -> f32 {
+        let ((score, _), _) = self.best.threshold();
+        score.0
+    }
+
+    fn collect(&mut self, score: f32, node: u32) {
+        self.best.offer((OrderedScore(score), Reverse(self.searcher.handle(node))), node);
     }
 }
 
@@ -143,15 +168,15 @@ impl<T: Element> VectorIndex for AttachedHNSW<T> {
     }
 
     fn top_k(&self, query: &[f32], k: usize) -> Result<Vec<(Hash, f32)>> {
-        let mut best = TopK::new(k, OrderedScore(f32::NEG_INFINITY));
-        self.searcher.knn(query, k, self.effort.into(), &mut best)?;
-        Ok(self.hits(best))
+        let mut best = self.collector(k, OrderedScore(f32::NEG_INFINITY));
+        self.searcher.knn(query, k, self.effort, &mut best)?;
+        Ok(best.into_hits())
     }
 
     fn above(&self, query: &[f32], floor: f32) -> Result<Vec<(Hash, f32)>> {
-        let mut best = TopK::new(usize::MAX, OrderedScore::floor(floor)?);
+        let mut best = self.collector(usize::MAX, OrderedScore::floor(floor)?);
         self.searcher.range_search(query, self.effort, &mut best)?;
-        Ok(self.hits(best))
+        Ok(best.into_hits())
     }
 
     fn cost_above(&self, query: &[f32], floor: f32) -> Result<usize> {

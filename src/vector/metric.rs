@@ -1,7 +1,9 @@
 //! Metrics, and exact scores. Those are summed in `f64` in one order, so every CPU gives the same
 //! bits.
 
-use super::kernels::{dot, squared_distance};
+use super::AnyEmbedding;
+use super::kernels::{cosine_sums, dot, squared_distance};
+use crate::runtime::simd::Level;
 use crate::syntax::named_choices;
 use crate::{Error, Result};
 
@@ -65,14 +67,29 @@ impl ExactScorer {
 
     /// Symmetric to the bit: swapping the query and `vector` gives the same score.
     pub fn score(&self, vector: &[f32]) -> f32 {
-        let score = match self.metric {
-            Metric::Cosine => {
-                dot(&self.query, vector) / (self.squared_length * dot(vector, vector)).sqrt()
-            }
+        rounded(match self.metric {
+            Metric::Cosine => self.cosine([dot(&self.query, vector), dot(vector, vector)]),
             Metric::L2 => -squared_distance(&self.query, vector).sqrt(),
             Metric::Dot => dot(&self.query, vector),
-        };
-        // Adding zero turns -0 into 0, so that the two tie.
-        (score as f32).clamp(f32::MIN, f32::MAX) + 0.0
+        })
     }
+
+    /// Like [`score`](Self::score), and for the cosine in one pass where a kernel can.
+    pub fn score_embedding(&self, embedding: &AnyEmbedding) -> f32 {
+        let is_cosine = self.metric == Metric::Cosine;
+        let sums = is_cosine.then(|| cosine_sums(Level::chosen(), &self.query, embedding.bytes()));
+        match sums.flatten() {
+            Some(sums) => rounded(self.cosine(sums)),
+            None => self.score(embedding.widen(&mut Vec::new())),
+        }
+    }
+
+    fn cosine(&self, [product, squared_length]: [f64; 2]) -> f64 {
+        product / (self.squared_length * squared_length).sqrt()
+    }
+}
+
+fn rounded(score: f64) -> f32 {
+    // Adding zero turns -0 into 0, so that the two tie.
+    (score as f32).clamp(f32::MIN, f32::MAX) + 0.0
 }

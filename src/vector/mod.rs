@@ -10,17 +10,18 @@
 //! |---|---|
 //! | `builder`, `index`, `flat`, `preference` | The public types |
 //! | `search` | A query: the choice of graph search or scan, filters, and reranking |
-//! | `searcher`, `any_index` | An opened graph, and what the query engine asks of any index |
+//! | `searcher`, `cache`, `any_index` | An opened graph, the embeddings that it has read, and what the query engine asks of any index |
 //! | `construct` | Building the graph |
 //! | `beam` | The beam search that building and searching share |
 //! | `quantise` | RaBitQ codes, the distance estimator with its error bound, and FastScan |
 //! | `graph` | Adjacency lists, while they are built and as they are stored |
-//! | `settings`, `metric`, `embedding`, `candidate` | The values that all of these pass around |
+//! | `settings`, `metric`, `embedding`, `nodes`, `candidate` | The values that all of these pass around |
 //! | `kernels` | The SIMD inner loops |
 
 mod any_index;
 mod beam;
 mod builder;
+mod cache;
 mod candidate;
 mod construct;
 mod embedding;
@@ -29,6 +30,7 @@ mod graph;
 mod index;
 mod kernels;
 mod metric;
+mod nodes;
 mod preference;
 mod quantise;
 mod search;
@@ -38,15 +40,16 @@ mod stored;
 
 pub(crate) use self::any_index::VectorIndex;
 pub use self::builder::HNSWBuilder;
-pub(crate) use self::builder::{Nodes, build};
+pub(crate) use self::builder::build;
 pub use self::embedding::{AnyEmbedding, Element, Embedding};
 pub use self::flat::FlatIndex;
 pub use self::graph::GraphShape;
 pub use self::index::{AttachedHNSW, HNSWIndex};
 pub(crate) use self::metric::ExactScorer;
 pub use self::metric::Metric;
+pub(crate) use self::nodes::Nodes;
 pub use self::preference::Preference;
-pub(crate) use self::search::{Budget, KnnCollector, NodeFilter, NodeSet};
+pub(crate) use self::search::{KnnCollector, NodeFilter, NodeSet};
 pub(crate) use self::searcher::Searcher;
 pub(crate) use self::settings::MAX_DIMENSION;
-pub use self::settings::{CodeKind, Effort, GraphEncoding, HNSWSettings};
+pub use self::settings::{CodeKind, Construction, Effort, GraphEncoding, HNSWSettings};

@@ -1,29 +1,19 @@
 //! A graph that is open for searching. The searches themselves are in `search`.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Once, OnceLock};
 
 use pilesearch_formats::Hash;
 use pilesearch_formats::batches::{self, Batches};
 use pilesearch_formats::codes::{self, Codes};
 use pilesearch_formats::sh25::{self, Sh25};
 
+use super::cache::EmbeddingCache;
 use super::graph::BaseLayer;
 use super::quantise::Transform;
 use super::{AnyEmbedding, HNSWSettings};
 use crate::runtime::simd;
-use crate::store::{expect_scattered_reads, get_or_open};
+use crate::store::{SparseReads, expect_scattered_reads, get_or_open};
 use crate::{BlobSource, Result};
-
-/// Nodes in a page of the cache of embeddings.
-const PAGE: usize = 256;
-
-/// A slice that is allocated when it is first used.
-type Lazy<T> = OnceLock<Box<[T]>>;
-
-/// The slice, which gets `length` default elements on the first call.
-fn get_or_allocate<T: Default>(lazy: &Lazy<T>, length: usize) -> &[T] {
-    lazy.get_or_init(|| std::iter::repeat_with(T::default).take(length).collect())
-}
 
 /// A graph with its codes, and the store that has its embeddings.
 pub(crate) struct Searcher {
@@ -36,9 +26,8 @@ pub(crate) struct Searcher {
     pub(super) transform: Transform,
     pub(super) settings: HNSWSettings,
     store: Arc<dyn BlobSource>,
-    /// Views of the embeddings used so far, so that each is looked up and hash-checked once. They
-    /// are in pages by node, so that attaching allocates none of this.
-    embedding_cache: Lazy<Lazy<OnceLock<AnyEmbedding>>>,
+    embeddings: EmbeddingCache,
+    has_advised: Once,
 }
 
 impl Searcher {
@@ -56,10 +45,7 @@ impl Searcher {
             batches::FORMAT
                 .check(shape == (header.nodes, codes.header().elements()), "size for its graph")?;
         }
-        let companion = batches.as_ref().map(Batches::sections);
-        for blob in [graph.sections(), codes.sections()].into_iter().chain(companion) {
-            expect_scattered_reads(blob.bytes());
-        }
+        let embeddings = EmbeddingCache::new(graph.handles().len());
         let transform = Transform::from_codes(settings.metric, &codes);
         Ok(Self {
             settings,
@@ -69,8 +55,21 @@ impl Searcher {
             batches,
             transform,
             store,
-            embedding_cache: Lazy::new(),
+            embeddings,
+            has_advised: Once::new(),
         })
+    }
+
+    /// Has the graph and its codes read in huge pages from now on, unless this may be the only search.
+    pub(super) fn expect_searches(&self) {
+        if !SparseReads::are_on() {
+            self.has_advised.call_once(|| {
+                let batches = self.batches.as_ref().map(Batches::sections);
+                let blobs =
+                    [self.graph.sections(), self.codes.sections()].into_iter().chain(batches);
+                blobs.for_each(|blob| expect_scattered_reads(blob.bytes()));
+            });
+        }
     }
 
     pub(super) fn base(&self) -> Result<&BaseLayer> {
@@ -96,19 +95,12 @@ impl Searcher {
 
     /// The node of the embedding with this hash, by binary search.
     pub fn node(&self, hash: Hash) -> Option<u32> {
-        self.graph.handles().binary_search(&hash).ok().map(|node| node as u32)
+        self.graph.node(hash)
     }
 
     /// Reads any embedding from the store, without the cache.
     pub fn load(&self, hash: Hash) -> Result<AnyEmbedding> {
         AnyEmbedding::from_bytes(self.store.get_bytes(hash)?, self.settings.dimension)
-    }
-
-    /// Starts loading the cache's entry for `node`.
-    pub(super) fn prefetch(&self, node: u32) {
-        let page =
-            self.embedding_cache.get().and_then(|pages| pages.get(node as usize / PAGE)?.get());
-        page.inspect(|page| simd::prefetch(&page[node as usize % PAGE]));
     }
 
     fn check_node(&self, node: u32) -> Result<()> {
@@ -128,9 +120,22 @@ impl Searcher {
     /// The embedding of `node`, which the first call reads from the store.
     pub fn embedding(&self, node: u32) -> Result<&AnyEmbedding> {
         self.check_node(node)?;
-        let page = &get_or_allocate(&self.embedding_cache, self.nodes().div_ceil(PAGE))
-            [node as usize / PAGE];
-        let slot = &get_or_allocate(page, PAGE)[node as usize % PAGE];
-        get_or_open(slot, || self.load(self.handle(node)))
+        get_or_open(self.embeddings.slot(node), || self.load(self.handle(node)))
+    }
+
+    /// Those of all `nodes`. The store is asked for the missing ones together.
+    pub(super) fn embeddings(&self, nodes: &[u32]) -> Result<Vec<&AnyEmbedding>> {
+        nodes.iter().try_for_each(|&node| self.check_node(node))?;
+        let slots: Vec<_> = nodes.iter().map(|&node| self.embeddings.slot(node)).collect();
+        slots.iter().for_each(|&slot| simd::prefetch(slot));
+        let missing: Vec<_> = slots.iter().zip(nodes).filter(|it| it.0.get().is_none()).collect();
+        if !missing.is_empty() {
+            let hashes: Vec<Hash> = missing.iter().map(|it| self.handle(*it.1)).collect();
+            for ((slot, _), bytes) in missing.into_iter().zip(self.store.get_all(&hashes)?) {
+                let embedding = AnyEmbedding::from_bytes(bytes, self.settings.dimension)?;
+                slot.get_or_init(|| embedding);
+            }
+        }
+        Ok(slots.into_iter().filter_map(OnceLock::get).collect())
     }
 }

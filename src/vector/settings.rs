@@ -57,6 +57,20 @@ pub enum GraphEncoding {
     Ring,
 }
 
+/// How a graph is built.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Construction {
+    /// Compares each node with the clusters around it, and stores the nodes of a cluster together.
+    #[doc(alias("PiPNN", "k-means", "partition"))]
+    #[default]
+    Clusters,
+    /// Inserts the nodes one by one, as in the HNSW paper. It is slower to build and to search, and gives the
+    /// bytes of release 0.1.
+    Insertion,
+}
+
+named_choices!(Construction, "the graph's construction": Clusters = "clusters", Insertion = "insertion");
 named_choices!(CodeKind, "the kind of codes": I8 = "i8", RaBitQ1 = "rabitq1", RaBitQ2 = "rabitq2", RaBitQ4 = "rabitq4", Fast = "fast");
 named_choices!(GraphEncoding, "the graph's encoding": Csr = "csr", Ring = "ring");
 
@@ -72,20 +86,23 @@ pub struct HNSWSettings {
     /// as many.
     #[doc(alias("maxConn", "degree"))]
     pub m: usize,
-    /// The width of the beam that finds each node's neighbours; 200 by default.
+    /// How hard each node's neighbours are sought; 200 by default. For insertion it is the width of the beam.
     #[doc(alias("efConstruction", "beamWidth"))]
     pub ef_construction: usize,
     /// How embeddings are quantised; eight bits an element by default.
     pub codes: CodeKind,
     /// How the base layer is stored; CSR by default.
     pub graph_encoding: GraphEncoding,
+    /// How the graph is built; from clusters by default.
+    #[serde(default)]
+    pub construction: Construction,
 }
 
 impl HNSWSettings {
     /// The default settings for embeddings of `dimension` elements, from 1 to 16,384.
     pub fn new(dimension: usize) -> Self {
-        let (metric, codes, graph_encoding) = Default::default();
-        Self { dimension, metric, m: 16, ef_construction: 200, codes, graph_encoding }
+        let (metric, codes, graph_encoding, construction) = Default::default();
+        Self { dimension, metric, m: 16, ef_construction: 200, codes, graph_encoding, construction }
     }
 
     /// The preset for a small index: two-bit codes, and fewer neighbours.
@@ -108,6 +125,11 @@ impl HNSWSettings {
         Self { graph_encoding, ..self }
     }
 
+    /// Sets how the graph is built.
+    pub fn construction(self, construction: Construction) -> Self {
+        Self { construction, ..self }
+    }
+
     /// Sets the metric.
     pub fn metric(self, metric: Metric) -> Self {
         Self { metric, ..self }
@@ -128,7 +150,7 @@ impl HNSWSettings {
         (2 * self.m).next_multiple_of(BATCH)
     }
 
-    /// The beam width of [`Effort::Auto`]. Coarser codes need a wider one to hold the same
+    /// The nominal beam width of [`Effort::Auto`]. Coarser codes need a wider one to hold the same
     /// neighbours.
     pub(super) fn default_ef(&self, k: usize) -> usize {
         // The factor by which the beam widens, in halves.
@@ -172,8 +194,7 @@ impl HNSWSettings {
 #[doc(alias("SearchParameters", "recall"))]
 #[non_exhaustive]
 pub enum Effort {
-    /// Walks the graph with a beam that suits `k`, or scans if that is faster. For a hard query,
-    /// such as one that is far from every embedding, it widens the beam or scans.
+    /// [`Adaptive`](Self::Adaptive), with a width that suits `k`.
     #[default]
     Auto,
     /// Walks the graph with a beam this wide, or `k` wide if that is more.
@@ -182,4 +203,8 @@ pub enum Effort {
     /// Considers every embedding, and so misses nothing.
     #[doc(alias("brute force", "exhaustive search"))]
     Exact,
+    /// Walks the graph with a beam that is about this wide for a typical query, narrower for an easy one and
+    /// wider for a hard one. Scans where that is faster, as for a query that is far from every embedding.
+    #[doc(alias("early termination", "patience"))]
+    Adaptive(usize),
 }

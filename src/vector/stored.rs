@@ -3,21 +3,25 @@
 use pilesearch_formats::schema;
 use pilesearch_formats::sh25::{self, Sh25};
 
-use super::{CodeKind, GraphEncoding, HNSWSettings, Metric};
+use super::{CodeKind, Construction, GraphEncoding, HNSWSettings, Metric};
 use crate::Result;
 
 impl HNSWSettings {
     /// These settings, which must have been checked, as a manifest stores them.
     pub(crate) fn stored(&self) -> schema::Space {
-        let &Self { dimension, metric, m, ef_construction, codes, graph_encoding } = self;
-        schema::Space::new(
+        let &Self { dimension, metric, m, ef_construction, codes, graph_encoding, construction } =
+            self;
+        let mut space = schema::Space::new(
             dimension as u32,
             metric.stored(),
             m as u32,
             ef_construction as u32,
             codes.stored(),
             graph_encoding.stored(),
-        )
+        );
+        space.construction =
+            (construction == Construction::Clusters).then_some(schema::Construction::Clusters);
+        space
     }
 
     /// The settings in a manifest, unless they make no sense.
@@ -25,6 +29,7 @@ impl HNSWSettings {
         Self::decode(
             [space.dimension, space.m, space.ef_construction],
             [space.metric as u8, space.codes as u8, space.graph_encoding as u8],
+            space.construction.is_some(),
         )
     }
 
@@ -34,16 +39,24 @@ impl HNSWSettings {
         let settings = Self::decode(
             [header.dimension.get(), header.m.get(), header.construction_beam.get()],
             [header.metric, header.code_kind, header.encoding],
+            graph.is_clustered(),
         );
         Ok(settings.ok_or_else(|| sh25::FORMAT.damaged("settings"))?)
     }
 
-    fn decode(sizes: [u32; 3], [metric, codes, encoding]: [u8; 3]) -> Option<Self> {
+    fn decode(
+        sizes: [u32; 3],
+        [metric, codes, encoding]: [u8; 3],
+        is_clustered: bool,
+    ) -> Option<Self> {
         let [dimension, m, ef_construction] = sizes.map(|size| size as usize);
         let metric = *Metric::ALL.iter().find(|it| it.stored() as u8 == metric)?;
         let codes = *CodeKind::ALL.iter().find(|it| it.stored() as u8 == codes)?;
         let graph_encoding = *GraphEncoding::ALL.iter().find(|it| it.stored() as u8 == encoding)?;
-        let settings = Self { dimension, metric, m, ef_construction, codes, graph_encoding };
+        let construction =
+            if is_clustered { Construction::Clusters } else { Construction::Insertion };
+        let settings =
+            Self { dimension, metric, m, ef_construction, codes, graph_encoding, construction };
         settings.check().is_ok().then_some(settings)
     }
 }

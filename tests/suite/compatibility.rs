@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 
 use pilesearch::prelude::*;
 use pilesearch::shards::Sharding;
-use pilesearch::{BM25Field, CodeKind, GraphEncoding, Language, Standard, Words, f16};
+use pilesearch::{
+    BM25Field, CodeKind, Construction, GraphEncoding, Language, Standard, Words, f16,
+};
 use pilesearch_formats::pile::RecordKind;
 
 use crate::collection::ids;
@@ -59,7 +61,10 @@ fn build(pile: &mut Pile, name: &str, schema: Schema, documents: u32) {
 
 /// How `v1.pile` was made.
 fn make(path: &Path) -> Snapshot {
-    let (mut pile, graph) = (Pile::open(path).unwrap(), HNSWSettings::new(6).m(4));
+    let (mut pile, graph) = (
+        Pile::open(path).unwrap(),
+        HNSWSettings::new(6).m(4).construction(Construction::Insertion),
+    );
     let ring =
         graph.metric(Metric::Dot).codes(CodeKind::RaBitQ2).graph_encoding(GraphEncoding::Ring);
     let schema = Schema::new()
@@ -120,6 +125,16 @@ fn a_fresh_build_by_the_standard_analyser_has_the_pinned_hashes() {
             "df485b95975e968c13274211b51dcbc899b13a9acd50519896745e54bc420cf5"
         ]
     );
+}
+
+#[test]
+fn a_fresh_graph_from_clusters_has_the_pinned_hash() {
+    let mut builder = HNSWBuilder::new(HNSWSettings::new(12).m(4).ef_construction(32)).unwrap();
+    for number in 0..3_000 {
+        builder.insert(Embedding::new([vector(number), vector(number / 101)].concat())).unwrap();
+    }
+    let handle = builder.build(&mut MemoryStore::new()).unwrap();
+    assert_eq!(handle.to_string(), "PIN");
 }
 
 #[test]

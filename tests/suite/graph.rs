@@ -1,6 +1,6 @@
 use fastrand::Rng;
 use pilesearch::prelude::*;
-use pilesearch::{AttachedHNSW, CodeKind, Error, GraphEncoding, f16};
+use pilesearch::{AttachedHNSW, CodeKind, Construction, Error, GraphEncoding, f16};
 
 use crate::samples::{self, on_threads};
 
@@ -292,4 +292,64 @@ fn a_query_that_is_far_from_the_crowd_goes_on_longer_by_default() {
         }
         assert!(twins.recall(&samples::vectors(rng, 20, 64)) >= 0.95, "{metric}");
     }
+}
+
+#[test]
+fn either_construction_keeps_its_recall_where_a_node_meets_few_of_the_others() {
+    let mut vectors = uneven(&mut Rng::with_seed(11), 12_040, 32);
+    let queries = vectors.split_off(12_000);
+    let cases = Metric::ALL.iter().map(|&metric| (metric, Construction::Clusters));
+    for (metric, construction) in cases.chain([(Metric::Cosine, Construction::Insertion)]) {
+        let settings = HNSWSettings::new(32).metric(metric).construction(construction);
+        let twins = Twins::with(settings.ef_construction(64), &vectors);
+        assert_eq!(twins.index.settings().construction, construction);
+        assert!(twins.index.handles().map(|handle| handle.hash()).is_sorted());
+        let recall = twins.recall(&queries);
+        assert!(recall >= 0.97, "{metric} by {construction}: {recall}");
+    }
+}
+
+#[test]
+fn large_tight_clusters_keep_their_recall() {
+    let rng = &mut Rng::with_seed(12);
+    let (centres, spreads) = (samples::vectors(rng, 3, 64), uneven(rng, 12_030, 64));
+    let place = |(i, spread): (usize, &Vec<f32>)| {
+        let length = spread.iter().map(|x| x * x).sum::<f32>().sqrt();
+        centres[i % 3].iter().zip(spread).map(|(centre, x)| centre + 0.3 * x / length).collect()
+    };
+    let mut vectors: Vec<Vec<f32>> = spreads.iter().enumerate().map(place).collect();
+    let queries = vectors.split_off(12_000);
+    let recall = Twins::new(&vectors).recall(&queries);
+    assert!(recall >= 0.97, "{recall}");
+}
+
+#[test]
+fn hits_that_tie_go_to_the_lower_handle() {
+    let mut vectors = samples::vectors(&mut Rng::with_seed(13), 1_000, 8);
+    vectors.iter_mut().for_each(|vector| vector[0] = vector[0].signum());
+    let twins = Twins::with(HNSWSettings::new(8).metric(Metric::Dot), &vectors);
+    let query = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+    let found = twins.graph.with_effort(Effort::Exact).top_k(&query, 30).unwrap();
+    assert_eq!(found, twins.flat.top_k(&query, 30).unwrap());
+}
+
+#[test]
+fn an_adaptive_beam_does_less_for_an_easy_query_than_a_fixed_one_and_more_for_a_hard_one() {
+    let rng = &mut Rng::with_seed(14);
+    let mut vectors = samples::vectors(rng, 6_000, 96);
+    let (easy, hard) = (samples::vector(rng, 96), samples::vector(rng, 96));
+    vectors.extend((0..12).map(|_| samples::near(rng, &easy, 0.4)));
+    let document = |(id, vector): (usize, _)| Document::new(id.to_string()).vector(vector);
+    let documents = vectors.into_iter().enumerate().map(document);
+    let collection =
+        crate::collection::collect(Schema::new().vectors(HNSWSettings::new(96)), documents);
+    let work = |query: &[f32], effort| {
+        let (hits, work) = collection.explain(&Search::new().vector(query).effort(effort)).unwrap();
+        (hits, work[0].steps.iter().map(|step| step.candidates).sum::<usize>())
+    };
+    let [fixed, adaptive] = [Effort::Ef(64), Effort::Adaptive(64)];
+    assert_eq!(work(&easy, adaptive).0, work(&easy, Effort::Exact).0);
+    assert!(work(&easy, adaptive).1 < work(&easy, fixed).1);
+    assert!(work(&hard, adaptive).1 > work(&hard, fixed).1);
+    assert_eq!(work(&hard, Effort::Auto), work(&hard, Effort::Adaptive(116)));
 }

@@ -2,7 +2,9 @@
 
 use pilesearch::prelude::*;
 use pilesearch::shards::Sharding;
-use pilesearch::{BM25Field, BM25Settings, CodeKind, GraphEncoding, Manifest, NGrams, Words};
+use pilesearch::{
+    BM25Field, BM25Settings, CodeKind, Construction, GraphEncoding, Manifest, NGrams, Words,
+};
 use pilesearch_formats::manifest;
 
 /// Every key and every named value of version 1, but for the other kind of shards.
@@ -24,7 +26,7 @@ const DEFAULTS: &str = concat!(
 );
 
 fn everything() -> Schema {
-    let graph = HNSWSettings::new(4);
+    let graph = HNSWSettings::new(4).construction(Construction::Insertion);
     let small = graph.m(8).ef_construction(50).graph_encoding(GraphEncoding::Ring);
     Schema::new()
         .ids_from("sku")

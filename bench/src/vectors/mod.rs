@@ -18,7 +18,7 @@ use crate::peer::{Pass, Peer};
 use crate::report::{heading, megabytes, on_one_thread, row, timed};
 
 const K: usize = 10;
-const BEAMS: [usize; 14] = [10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320, 448, 640, 896];
+const BEAMS: [usize; 16] = [10, 14, 20, 28, 34, 40, 48, 56, 80, 112, 160, 224, 320, 448, 640, 896];
 const TARGETS: [f64; 2] = [0.95, 0.99];
 
 /// Exact search is timed on this many queries.
@@ -32,7 +32,7 @@ const ROUNDS: [usize; 2] = [12, 4];
 
 #[derive(Parser)]
 pub struct Options {
-    /// The data sets
+    /// The data sets: these, or wordnet-1536
     #[arg(long, value_delimiter = ',', default_value = "wordnet,passages")]
     sets: Vec<String>,
 
@@ -63,7 +63,7 @@ impl Engine {
                 Ok(Pass { seconds, rows: Truth::rows(hits?)? })
             }
             (Self::Peer(peer), effort) => {
-                let beam = if let Effort::Ef(beam) = effort { beam } else { 0 };
+                let beam = if let Effort::Adaptive(beam) = effort { beam } else { 0 };
                 peer.ask(json!({ "k": k, "beam": beam, "count": queries.len() }))
             }
         }
@@ -88,7 +88,7 @@ struct Curve {
 impl Curve {
     /// Times `beam`, and keeps the best rate.
     fn measure(&mut self, truth: &Truth, beam: usize) -> Result<()> {
-        let pass = self.engine.pass(&truth.queries, K, Effort::Ef(beam))?;
+        let pass = self.engine.pass(&truth.queries, K, Effort::Adaptive(beam))?;
         let rate = truth.queries.len() as f64 / pass.seconds;
         match self.points.iter_mut().find(|point| point.beam == beam) {
             Some(point) => point.rate = point.rate.max(rate),
@@ -191,7 +191,8 @@ fn run_set(folders: &Folders, set: &str, options: &Options) -> Result<()> {
     for curve in &curves[..ours.len()] {
         let snapshot = Snapshot::open(work.join(&curve.name))?;
         let mut engine = Engine::Ours(Collection::named(&snapshot, "main")?);
-        let effort = curve.around(TARGETS[0]).map_or(Effort::Auto, |[_, it]| Effort::Ef(it.beam));
+        let effort =
+            curve.around(TARGETS[0]).map_or(Effort::Auto, |[_, it]| Effort::Adaptive(it.beam));
         let mut rate = || -> Result<String> {
             let seconds = engine.pass(&truth.queries, K, effort)?.seconds;
             Ok(format!("{:.0}", truth.queries.len() as f64 / seconds))

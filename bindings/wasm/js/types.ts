@@ -29,6 +29,8 @@ export interface Search {
   offset?: number;
   /** The width of the beam: wider misses less, and is slower. */
   ef?: number;
+  /** Take `ef` as the width for a typical query, and adapt it to each: faster for the same recall. */
+  adaptive?: boolean;
   exact?: boolean;
   /** Read `text` as `+must -not "a phrase" prefix* fuzzy~ field:word`. */
   syntax?: boolean;
@@ -145,6 +147,7 @@ export interface IndexOptions {
   metric?: PerSpace<"cosine" | "l2" | "dot">;
   preset?: "compact" | "default" | "high-recall";
   codes?: PerSpace<"i8" | "rabitq1" | "rabitq2" | "rabitq4" | "fast">;
+  construction?: "clusters" | "insertion";
   m?: number;
   efConstruction?: number;
   model?: PerSpace<string>;

@@ -185,4 +185,11 @@ impl Sb25 {
         list.and_then(|list| Postings::open(list, impacts, self.keys.len()))
             .ok_or_else(|| FORMAT.damaged("postings"))
     }
+
+    /// The bytes of that term's list and of its impacts, for reading ahead.
+    pub fn extents(&self, term: u32) -> [&[u8]; 2] {
+        let impacts = &self.impacts[self.first_postings.run(term as usize, self.impacts.len())];
+        let list = &self.lists[self.list_offsets.run(term as usize, self.lists.len())];
+        [list, zerocopy::IntoBytes::as_bytes(impacts)]
+    }
 }

@@ -54,7 +54,14 @@ impl Info {
         for (name, settings) in schema.spaces() {
             let SpaceSummary { documents, vectors, graphs, .. } = &summary.spaces[name];
             let HNSWSettings {
-                dimension, metric, m, ef_construction, codes, graph_encoding, ..
+                dimension,
+                metric,
+                m,
+                ef_construction,
+                codes,
+                graph_encoding,
+                construction,
+                ..
             } = settings;
             let model =
                 schema.model_of(name).map_or(String::new(), |model| format!(", from {model}"));
@@ -65,7 +72,7 @@ impl Info {
             row(
                 "",
                 format!(
-                    "m {m}, ef-construction {ef_construction}, codes {codes}, graph-encoding {graph_encoding}"
+                    "m {m}, ef-construction {ef_construction}, codes {codes}, graph-encoding {graph_encoding}, construction {construction}"
                 ),
             )?;
             if let Some(embed) = schema.embed_settings().filter(|_| name == Schema::DEFAULT_SPACE) {

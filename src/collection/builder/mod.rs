@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use pilesearch_formats::Value;
 
-use self::buffer::{Buffer, MemoryBuffer};
+use self::buffer::{Buffer, SegmentBuffer};
 use self::merge::{Base, MergePlan, MergePolicy};
 use super::Manifest;
 use super::segment::{PreparedDocument, SegmentWriter};
@@ -31,7 +31,7 @@ use crate::{
 /// state of one.
 ///
 /// For a new one, the same documents and schema give the same handle, in any order and on any number
-/// of threads.
+/// of threads. Beyond a few megabytes, the documents wait in a temporary file if one can be made.
 ///
 /// ```
 /// use pilesearch::prelude::*;
@@ -80,7 +80,7 @@ impl Collection {
     /// # Ok::<(), pilesearch::Error>(())
     /// ```
     pub fn edit(&self) -> CollectionBuilder {
-        let inserted = Buffer::Memory(MemoryBuffer::default());
+        let inserted = Buffer::Segment(SegmentBuffer::default());
         CollectionBuilder::start(self.schema().clone(), inserted, Some(Base::new(self.clone())))
     }
 }
@@ -161,8 +161,7 @@ impl CollectionBuilder {
     /// Adds a document. In an edit, it replaces the one with its id. If that id was inserted before,
     /// or the document does not fit the schema, this fails and the builder stays as it was.
     ///
-    /// A new collection with shards keeps its documents in a temporary file, and finds a repeated id
-    /// only when it is built.
+    /// A new collection with shards finds a repeated id only when it is built.
     #[doc(alias("add_document", "upsert"))]
     pub fn insert(&mut self, document: Document) -> Result<()> {
         self.insert_prepared(PreparedDocument::new(&self.schema, document)?)
@@ -208,11 +207,11 @@ impl CollectionBuilder {
         // 4. Write the tombstones, and then the new segments. A collection has at least one.
         let mut segments = plan.write_kept(store)?;
         match buffer {
-            Buffer::Disk(spill) => {
+            Buffer::Shards(spill) => {
                 segments.extend(sharded::write(&schema, spill, earlier, &reporter, store)?);
             }
             _ if buffer.len() == 0 && !segments.is_empty() => {}
-            Buffer::Memory(memory) => {
+            Buffer::Segment(segment) => {
                 let writer = SegmentWriter {
                     schema: &schema,
                     reporter: &reporter,
@@ -220,7 +219,7 @@ impl CollectionBuilder {
                     min_graph_size: plan.min_graph_size,
                     earlier: &earlier,
                 };
-                segments.push(writer.write(memory.into_documents(), store)?);
+                segments.push(writer.write(&segment.into_sorted(), store)?);
             }
         }
 
@@ -298,7 +297,7 @@ impl CollectionBuilder {
 
     /// Whether an insert can fail for a repeated id.
     pub(crate) fn sees_repeats(&self) -> bool {
-        matches!(self.inserted, Buffer::Memory(_))
+        matches!(self.inserted, Buffer::Segment(_))
     }
 
     /// Records where the input's ids are, unless the schema is settled.

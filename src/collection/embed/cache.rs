@@ -10,7 +10,7 @@ use pilesearch_formats::embedding_cache::{self, EmbeddingCache, Entry};
 use pilesearch_formats::manifest::Manifest;
 
 use super::{EmbedSettings, EmbeddedText};
-use crate::collection::segment::PreparedDocument;
+use crate::collection::segment::{PreparedDocument, Runs};
 use crate::runtime::parallel::*;
 use crate::{BlobSource, Bytes, Collection, Hash, Hashed, Result, Snapshot};
 
@@ -20,7 +20,7 @@ const HISTORY: usize = 100;
 /// The SEMB blob for a segment of `documents`, whose embedded space has this number.
 pub(in crate::collection) fn segment_cache(
     (space, settings): (usize, &EmbedSettings),
-    documents: &[PreparedDocument],
+    documents: &Runs,
 ) -> Result<Bytes> {
     let key = settings.cache_key();
     let entries = |document: &PreparedDocument| {
@@ -32,8 +32,12 @@ pub(in crate::collection) fn segment_cache(
         });
         Ok(entries.collect())
     };
-    let entries: Vec<Vec<Entry>> = documents.par_iter().map(entries).collect::<Result<_>>()?;
-    Ok(EmbeddingCache::encode(entries.concat()))
+    let mut all = Vec::new();
+    for batch in documents.batches() {
+        let batch = documents.documents(batch)?;
+        all.extend(batch.par_iter().map(entries).collect::<Result<Vec<Vec<_>>>>()?.concat());
+    }
+    Ok(EmbeddingCache::encode(all))
 }
 
 /// SEMB blobs, each with the store that has its embeddings. What is damaged is passed over.

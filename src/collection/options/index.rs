@@ -9,8 +9,8 @@ use crate::collection::text::Analysis;
 use crate::shards::Sharding;
 use crate::syntax::named_choices;
 use crate::{
-    BM25Field, BM25Settings, CodeKind, EmbedSettings, Embedder, Error, FieldKind, GraphEncoding,
-    HNSWSettings, Language, Metric, Result, Schema, Standard,
+    BM25Field, BM25Settings, CodeKind, Construction, EmbedSettings, Embedder, Error, FieldKind,
+    GraphEncoding, HNSWSettings, Language, Metric, Result, Schema, Standard,
 };
 
 /// What to index and how, as plain data with the names of the command's flags.
@@ -113,7 +113,7 @@ pub struct IndexOptions {
     #[cfg_attr(feature = "cli", arg(long, value_name = "[SPACE=]METRIC"))]
     pub metric: Vec<PerSpace<Metric>>,
 
-    /// Settings for the graph, which the next four override: compact, default or high-recall
+    /// Settings for the graph, which the flags after it override: compact, default or high-recall
     #[cfg_attr(feature = "cli", arg(long))]
     pub preset: Option<Preset>,
 
@@ -126,11 +126,15 @@ pub struct IndexOptions {
     #[cfg_attr(feature = "cli", arg(long, value_name = "ENCODING"))]
     pub graph_encoding: Option<GraphEncoding>,
 
+    /// How the graph is built: clusters (default), or the slower insertion, which gives the bytes of 0.1
+    #[cfg_attr(feature = "cli", arg(long, value_name = "METHOD"))]
+    pub construction: Option<Construction>,
+
     /// Neighbours of a node in the upper layers; the base layer has twice as many (default: 16)
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub m: Option<usize>,
 
-    /// Width of the beam that finds each node's neighbours (default: 200)
+    /// How hard each node's neighbours are sought (default: 200)
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub ef_construction: Option<usize>,
 
@@ -302,6 +306,7 @@ impl IndexOptions {
             .metric(PerSpace::pick(&self.metric, space).copied().unwrap_or(usual.metric))
             .codes(PerSpace::pick(&self.codes, space).copied().unwrap_or(preset.codes))
             .graph_encoding(self.graph_encoding.unwrap_or(usual.graph_encoding))
+            .construction(self.construction.unwrap_or(usual.construction))
             .m(m)
             .ef_construction(self.ef_construction.unwrap_or(preset.ef_construction.max(m)))
     }

@@ -91,6 +91,10 @@ pub struct SearchRequest {
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub ef: Option<usize>,
 
+    /// Take ef as the width for a typical query, and adapt it to each: faster for the same recall
+    #[cfg_attr(feature = "cli", arg(long))]
+    pub adaptive: bool,
+
     /// Consider every vector, and so miss nothing
     #[cfg_attr(feature = "cli", arg(long))]
     pub exact: bool,
@@ -170,6 +174,7 @@ impl SearchRequest {
         match (self.ef, self.exact) {
             (None, false) => Ok(Effort::Auto),
             (None, true) => Ok(Effort::Exact),
+            (Some(ef), false) if self.adaptive => Ok(Effort::Adaptive(ef)),
             (Some(ef), false) => Ok(Effort::Ef(ef)),
             (Some(_), true) => {
                 let reason = "is for a walk, so it cannot go with exact".into();

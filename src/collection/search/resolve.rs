@@ -9,6 +9,7 @@ use super::profile::Recorder;
 use super::retrieve::{Retriever, SegmentScope, TextRetriever, VectorRetriever};
 use super::{Fusion, Search, Side, feedback};
 use crate::collection::filter::Selections;
+use crate::store::SparseReads;
 use crate::{Collection, Error, Metric, Result};
 
 /// Where a search runs.
@@ -49,6 +50,7 @@ pub(super) struct ResolvedSearch<'a> {
     /// The documents that pass the filter, if there is one.
     filtered: Option<Selections>,
     slice: (usize, usize),
+    _sparse: Option<SparseReads>,
 }
 
 /// A side with its weight in the fusion, which is above 0.
@@ -65,6 +67,9 @@ impl<'a> ResolvedSearch<'a> {
         let Context { collection, peers, recorder, .. } = context;
         let filtered = search.filter.as_ref().map(|it| it.select(collection)).transpose()?;
         recorder.filter(|_| filtered.is_some()).inspect(|recorder| recorder.lap("filter".into()));
+        // A filter, a sort and a count read whole columns or lists, and so gain from read-ahead.
+        let is_top_k = matches!(goal, Goal::Hits) && search.sort.is_none();
+        let _sparse = is_top_k.then(|| collection.begin_search()).flatten();
         let schema = collection.schema();
         let sort = search.sort.as_ref().map(|(name, order)| SortField::new(schema, name, *order));
         let group_by =
@@ -110,6 +115,7 @@ impl<'a> ResolvedSearch<'a> {
             context,
             filtered,
             slice: search.slice,
+            _sparse,
         };
         resolved.lap(|| "resolve".into());
         Ok(resolved)

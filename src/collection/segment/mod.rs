@@ -3,6 +3,7 @@
 mod deleted;
 mod prepared;
 mod reuse;
+mod runs;
 mod selection;
 mod write;
 
@@ -20,11 +21,13 @@ use roaring::RoaringBitmap;
 use self::deleted::DeletedDocuments;
 pub(crate) use self::prepared::PreparedDocument;
 pub(super) use self::prepared::PreparedVector;
+pub(super) use self::runs::Runs;
 pub(super) use self::selection::Selection;
 pub(super) use self::write::{SegmentWriter, for_each_token};
 use super::manifest::Parts;
 use super::stored::{self, Record};
 use crate::bm25::{Arena, Expression, Plan, Searched};
+use crate::runtime::simd;
 use crate::store::get_or_open;
 use crate::vector::{ExactScorer, Searcher};
 use crate::{
@@ -164,6 +167,14 @@ impl Segment {
 
     pub fn key(&self, number: u32) -> Value {
         self.text.view().keys().value(number)
+    }
+
+    /// Starts loading the keys of these documents, so that their cache misses overlap.
+    pub fn prefetch_keys(&self, numbers: impl Iterator<Item = u32>) {
+        for address in numbers.map(|number| self.text.view().keys().address(number)) {
+            simd::prefetch(address);
+            simd::prefetch(address.wrapping_add(48));
+        }
     }
 
     pub fn record(&self, number: u32) -> Result<Record> {

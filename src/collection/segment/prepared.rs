@@ -3,11 +3,13 @@
 use std::ops::Range;
 
 use pilesearch_formats::Value;
+use zerocopy::FromBytes;
+use zerocopy::little_endian::U32;
 
 use crate::collection::document;
 use crate::collection::stored::Record;
 use crate::runtime::sort;
-use crate::{AnyEmbedding, Document, Error, Hashed, Metric, Result, Schema};
+use crate::{AnyEmbedding, Bytes, Document, Error, Hash, Hashed, Metric, Result, Schema};
 
 /// A document that fits its schema.
 pub(crate) struct PreparedDocument {
@@ -25,6 +27,28 @@ pub(in crate::collection) struct PreparedVector {
     pub blob: Hashed,
     /// The bytes of the embedded text that it stands for. Empty unless the text was chunked.
     pub passage: Range<usize>,
+}
+
+impl PreparedVector {
+    /// Appends the bytes that [`read`](Self::read) takes.
+    pub(super) fn write(&self, out: &mut Vec<u8>) {
+        let Self { space, blob, passage } = self;
+        let numbers = [*space, passage.start, passage.end, blob.bytes().len()];
+        out.extend(numbers.map(|number| (number as u32).to_le_bytes()).as_flattened());
+        out.extend(blob.hash().0);
+        out.extend_from_slice(blob.bytes());
+    }
+
+    /// Takes one off the start of `bytes`, which are part of `owner`, without a copy.
+    pub(super) fn read(bytes: &mut &[u8], owner: &Bytes) -> Option<Self> {
+        let (numbers, rest) = <[U32; 4]>::read_from_prefix(bytes).ok()?;
+        let [space, start, end, length] = numbers.map(|number| number.get() as usize);
+        let (hash, rest) = Hash::read_from_prefix(rest).ok()?;
+        let elements;
+        (elements, *bytes) = rest.split_at_checked(length)?;
+        let blob = Hashed::from_parts(hash, owner.slice_to_bytes(elements)?);
+        Some(Self { space, blob, passage: start..end })
+    }
 }
 
 impl PreparedDocument {

@@ -36,7 +36,7 @@ impl GraphInputs<'_> {
         let header = graph.header();
         let is_same = HNSWSettings::of_graph(&graph).ok()? == *self.settings
             && (header.m0 != 0) == self.is_linked
-            && graph.handles() == self.handles
+            && graph.by_rank().map(|node| &graph.handles()[node as usize]).eq(self.handles)
             && Hash::of(graph.sections().bytes()) == hash;
         if !is_same {
             return None;

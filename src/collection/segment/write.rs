@@ -8,11 +8,10 @@ use pilesearch_formats::node_map::{self, NodeMap};
 use pilesearch_formats::{Hash, Value, embedding_cache, positions, sb25, sh25};
 
 use super::reuse::GraphInputs;
-use super::{PreparedDocument, PreparedVector};
+use super::{PreparedVector, Runs};
 use crate::bm25::{Contribution, FieldStatistics, IndexWriter};
 use crate::collection::manifest::Parts;
-use crate::collection::stored::{self, Record};
-use crate::collection::{document, embed};
+use crate::collection::{document, embed, stored};
 use crate::runtime::Reporter;
 use crate::runtime::parallel::*;
 use crate::store::put_bytes;
@@ -37,55 +36,37 @@ pub(in crate::collection) struct SegmentWriter<'a> {
 }
 
 impl SegmentWriter<'_> {
-    /// Stores the segment of `documents`, whose keys differ.
-    pub fn write(
-        &self,
-        mut documents: Vec<PreparedDocument>,
-        store: &mut dyn BlobSink,
-    ) -> Result<Parts> {
-        documents.par_sort_unstable_by(|a, b| a.key.cmp(&b.key));
+    /// Stores the segment of `documents`, whose keys ascend strictly.
+    pub fn write(&self, documents: &Runs, store: &mut dyn BlobSink) -> Result<Parts> {
         let mut parts = Parts::default();
         if let Ok(embedded) = self.schema.embedded_space() {
-            let cache = put_bytes(store, embed::segment_cache(embedded, &documents)?)?;
+            let cache = put_bytes(store, embed::segment_cache(embedded, documents)?)?;
             parts.add(embedding_cache::FORMAT, embedded.0, cache);
         }
-        let columns =
-            documents.into_iter().map(|document| (document.key, document.record, document.vectors));
-        let (keys, records, vectors): (Vec<_>, Vec<_>, Vec<_>) = columns.collect();
-
-        let (text, positions) = self.index_text(&keys, &records)?;
+        let (text, positions) = self.index_text(documents)?;
         parts.add(sb25::FORMAT, 0, put_bytes(store, text.bytes().clone())?);
         drop(text);
         if let Some(positions) = positions {
             parts.add(positions::FORMAT, 0, put_bytes(store, positions)?);
         }
-        for (number, index) in self.index_fields(&keys, &records)?.into_iter().enumerate() {
+        for (number, index) in self.index_fields(documents)?.into_iter().enumerate() {
             parts.add(field::FORMAT, number, put_bytes(store, index)?);
         }
-        parts.add(DIRECTORY_FORMAT, 0, stored::write(&keys, &records, self.reporter, store)?);
-        drop((keys, records));
-
-        let columns = Column::split(vectors, self.schema.spaces().len());
-        for (space, ((_, settings), column)) in self.schema.spaces().zip(columns).enumerate() {
-            let (graph, map) = self.index_vectors(&settings, column, store)?;
+        parts.add(DIRECTORY_FORMAT, 0, stored::write(documents, self.reporter, store)?);
+        for (space, (_, settings)) in self.schema.spaces().enumerate() {
+            let (graph, map) = self.index_vectors(space, &settings, documents, store)?;
             parts.add(sh25::FORMAT, space, graph);
             parts.add(node_map::FORMAT, space, map);
         }
         Ok(parts)
     }
 
-    /// Stores only the text index of `documents`, which are in the order of their keys.
-    pub fn rewrite_text(
-        &self,
-        documents: Vec<PreparedDocument>,
-        store: &mut dyn BlobSink,
-    ) -> Result<Hash> {
-        let (keys, records): (Vec<_>, Vec<_>) =
-            documents.into_iter().map(|it| (it.key, it.record)).unzip();
-        put_bytes(store, self.index_text(&keys, &records)?.0.bytes().clone())
+    /// Stores only the text index of `documents`.
+    pub fn rewrite_text(&self, documents: &Runs, store: &mut dyn BlobSink) -> Result<Hash> {
+        put_bytes(store, self.index_text(documents)?.0.bytes().clone())
     }
 
-    fn index_text(&self, keys: &[Value], records: &[Record]) -> Result<(BM25Index, Option<Bytes>)> {
+    fn index_text(&self, documents: &Runs) -> Result<(BM25Index, Option<Bytes>)> {
         let Self { schema, reporter, corpus_statistics, .. } = *self;
         let fields: Vec<_> = schema.text_fields().map(|(_, field)| field).collect();
         let has_positions = schema.has_positions();
@@ -99,16 +80,23 @@ impl SegmentWriter<'_> {
             corpus_statistics,
             reporter,
         };
-        writer.build(keys, |number, inverter| {
-            for_each_token(schema, &records[number].document()?, |field, position, word, adds| {
-                inverter.push_text(field, position, word, adds);
+        writer.build(documents.keys(), |numbers, inverter| {
+            if fields.is_empty() {
+                return schema.analysis.get().map(drop);
+            }
+            documents.records(numbers)?.iter().try_for_each(|record| {
+                inverter.begin();
+                for_each_token(schema, &stored::decode(record)?.0, |field, position, word, adds| {
+                    inverter.push_text(field, position, word, adds);
+                })
             })
         })
     }
 
     /// A blob for each field that can be filtered by.
-    fn index_fields(&self, keys: &[Value], records: &[Record]) -> Result<Vec<Bytes>> {
+    fn index_fields(&self, documents: &Runs) -> Result<Vec<Bytes>> {
         const BATCH: usize = 4096;
+        let keys = documents.keys();
         let mut columns = vec![Vec::new(); self.schema.fields().len()];
         if columns.is_empty() {
             return Ok(Vec::new());
@@ -118,8 +106,9 @@ impl SegmentWriter<'_> {
         let fields: HashMap<_, _> = numbered.map(|(i, (name, kind))| (name, (i, kind))).collect();
         let read = |start: usize| {
             let mut found = Vec::new();
-            for number in (start..keys.len()).take(BATCH) {
-                let document = records[number].document()?;
+            let records = documents.records(start..keys.len().min(start + BATCH))?;
+            for (number, record) in (start..).zip(records.iter()) {
+                let (document, _) = stored::decode(record)?;
                 self.schema.for_each_key(&document, |name, key| {
                     let (field, kind) = fields[name];
                     found.push((field, self.schema.canonical(kind, key), number as u32));
@@ -145,46 +134,47 @@ impl SegmentWriter<'_> {
         Ok(columns.into_par_iter().map(encode).collect())
     }
 
-    /// Stores the graph over the documents' embeddings, and the map between the two.
+    /// Stores the embeddings in the `space` with this number, their graph, and its map to the documents.
     fn index_vectors(
         &self,
+        space: usize,
         settings: &HNSWSettings,
-        Column { blobs, ends }: Column,
+        documents: &Runs,
         store: &mut dyn BlobSink,
     ) -> Result<(Hash, Hash)> {
-        let hashes: Vec<_> = blobs.iter().map(Hashed::hash).collect();
-        let is_linked = ends.len().max(hashes.len()) >= self.min_graph_size;
-        let nodes = Nodes::store(settings, blobs, self.reporter, store)?;
+        let blobs_of = |vectors: Box<[PreparedVector]>| {
+            vectors.into_iter().filter(|vector| vector.space == space).map(|vector| vector.blob)
+        };
+        self.reporter.begin("storing vectors", documents.keys().len());
+        let (mut hashes, mut ends) = (Vec::new(), vec![0]);
+        for batch in documents.batches() {
+            for vectors in documents.vectors(batch.clone())? {
+                for blob in blobs_of(vectors) {
+                    store.put_hashed(&blob)?;
+                    hashes.push(blob.hash());
+                }
+                ends.push(hashes.len());
+            }
+            self.reporter.advance(batch.len())?;
+        }
+
+        let passes = |visit: &mut dyn FnMut(&[Hashed]) -> Result<()>| {
+            documents.batches().try_for_each(|batch| {
+                visit(&Vec::from_iter(documents.vectors(batch)?.into_iter().flat_map(blobs_of)))
+            })
+        };
+        let is_linked = documents.keys().len().max(hashes.len()) >= self.min_graph_size;
+        let nodes = Nodes::new(hashes.clone(), &passes)?;
+        let ranks: Vec<u32> = hashes.into_par_iter().map(|hash| nodes.rank(&hash)).collect();
         let inputs = GraphInputs { settings, handles: &nodes.handles, is_linked };
         let graph = match inputs.reuse(self.earlier, store)? {
             Some(graph) => graph,
             None => vector::build(settings, nodes, is_linked, self.reporter, store)?,
         };
-        let node = |hash: &Hash| graph.handles().partition_point(|it| it < hash) as u32;
-        let nodes: Vec<u32> = hashes.par_iter().map(node).collect();
-        let starts = [&0].into_iter().chain(&ends);
-        let map = NodeMap::encode_all(starts.zip(&ends).map(|(&start, &end)| &nodes[start..end]));
+        let by_rank: Vec<u32> = graph.by_rank().collect();
+        let nodes: Vec<u32> = ranks.into_iter().map(|rank| by_rank[rank as usize]).collect();
+        let map = NodeMap::encode_all(ends.windows(2).map(|run| &nodes[run[0]..run[1]]));
         Ok((put_bytes(store, graph.sections().bytes().clone())?, put_bytes(store, map)?))
-    }
-}
-
-/// The vectors of all documents in one space.
-#[derive(Clone, Default)]
-struct Column {
-    blobs: Vec<Hashed>,
-    /// Where those of each document end.
-    ends: Vec<usize>,
-}
-
-impl Column {
-    /// One for each space, from the vectors of each document.
-    fn split(documents: Vec<Box<[PreparedVector]>>, spaces: usize) -> Vec<Self> {
-        let mut columns = vec![Self::default(); spaces];
-        for vectors in documents {
-            vectors.into_iter().for_each(|vector| columns[vector.space].blobs.push(vector.blob));
-            columns.iter_mut().for_each(|column| column.ends.push(column.blobs.len()));
-        }
-        columns
     }
 }
 

@@ -8,10 +8,9 @@ use pilesearch_formats::sb25;
 use super::{Census, parcel};
 use crate::bm25::FieldStatistics;
 use crate::collection::manifest::Parts;
-use crate::collection::segment::{PreparedDocument, Segment, SegmentWriter};
+use crate::collection::segment::{PreparedDocument, Runs, Segment, SegmentWriter};
 use crate::collection::stored;
 use crate::runtime::Reporter;
-use crate::runtime::parallel::*;
 use crate::store::put_bytes;
 use crate::{
     Blob, BlobSink, BlobSource, Collection, Error, Handle, Hash, Hashed, Manifest, Progress,
@@ -69,12 +68,12 @@ impl ShardBuilder {
     /// Stores the shard of `documents`, or as little of it as an earlier one lacks.
     pub(in crate::collection) fn write(
         &self,
-        mut documents: Vec<PreparedDocument>,
+        documents: Vec<PreparedDocument>,
         store: &mut dyn BlobSink,
     ) -> Result<Parts> {
-        documents.par_sort_unstable_by(|a, b| a.key.cmp(&b.key));
-        if let Some(first) = documents.windows(2).position(|pair| pair[0].key == pair[1].key) {
-            let id = documents[first].record.document()?.id;
+        let documents = &Runs::of(documents)?.sorted(|_| true);
+        if let Some(first) = documents.keys().windows(2).position(|pair| pair[0] == pair[1]) {
+            let id = documents.documents(first..first + 1)?[0].record.document()?.id;
             return Err(Error::RepeatedId { id, first, second: first + 1 });
         }
         let writer = SegmentWriter {
@@ -84,7 +83,7 @@ impl ShardBuilder {
             min_graph_size: 0,
             earlier: &self.earlier,
         };
-        let parts = match self.earlier_shard(&documents)? {
+        let parts = match self.earlier_shard(documents)? {
             Some(shard) if self.has_same_averages(shard) => shard.parts.clone(),
             Some(shard) => shard.parts.with(sb25::FORMAT, writer.rewrite_text(documents, store)?),
             None => writer.write(documents, store)?,
@@ -93,19 +92,19 @@ impl ShardBuilder {
     }
 
     /// The earlier shard that has these very documents, if all of its blobs are sound.
-    fn earlier_shard(&self, documents: &[PreparedDocument]) -> Result<Option<&Segment>> {
+    fn earlier_shard(&self, documents: &Runs) -> Result<Option<&Segment>> {
         let alike = self.earlier.iter().filter(|earlier| *earlier.schema() == self.schema);
         let mut candidates = alike
             .flat_map(|earlier| earlier.segments().iter().map(move |shard| (earlier, shard)))
-            .filter(|(_, shard)| shard.parts.is_shard() && shard.text.len() == documents.len())
+            .filter(|(_, shard)| {
+                shard.parts.is_shard() && shard.text.len() == documents.keys().len()
+            })
             .peekable();
         if candidates.peek().is_none() {
             return Ok(None);
         }
         // A record also tells its embeddings, so the list of pages stands for all of the content.
-        let (keys, records): (Vec<_>, Vec<_>) =
-            documents.iter().map(|it| (it.key, &it.record)).unzip();
-        let directory = stored::write(&keys, &records, &self.reporter, &mut Discard)?;
+        let directory = stored::write(documents, &self.reporter, &mut Discard)?;
         let same = candidates.find(|(earlier, shard)| {
             shard.parts.all(DIRECTORY_FORMAT).eq([directory])
                 && is_sound(&shard.parts, &*earlier.store)

@@ -9,6 +9,7 @@ mod json;
 mod npy;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anybytes::Bytes;
@@ -16,6 +17,7 @@ use anybytes::Bytes;
 use self::exported::HalfRows;
 pub(super) use self::exported::NpyWriter;
 use super::{InputError, Place, source};
+use crate::store::release_pages;
 use crate::vector::MAX_DIMENSION;
 use crate::{AnyEmbedding, Error, HNSWSettings};
 
@@ -128,6 +130,14 @@ impl Vectors {
         let bytes = bytes.slice(row * size + row_prefix..(row + 1) * size);
         let vector = AnyEmbedding::from_bytes(bytes, *dimension).ok()?;
         Some(halves.iter().fold(vector, |vector, halves| halves.restore(row, vector)))
+    }
+
+    /// Lets go of the memory of these `rows`, which have been read.
+    pub(super) fn release(&self, rows: Range<usize>) {
+        let Rows { bytes, count, .. } = &self.rows;
+        let [start, end] =
+            [rows.start, rows.end].map(|row| row.min(*count) * (bytes.len() / count.max(&1)));
+        release_pages(&bytes.slice(start..end));
     }
 
     /// Like [`get`](Self::get), but fails, naming the row, if the vector does not fit `settings`. A row

@@ -242,20 +242,6 @@ pub(crate) fn map_file(file: &File, length: u64) -> io::Result<Bytes> {
     Ok(unsafe { memmap2::MmapOptions::new().len(length).map(file) }?.into())
 }
 
-/// Asks Linux to read `blob` from disk into huge pages, if it is large and mapped. In small ones, a
-/// graph search spends a quarter of its time on TLB misses.
-pub(crate) fn expect_scattered_reads(blob: &Bytes) {
-    #[cfg(target_os = "linux")]
-    if blob.len() >= 4 << 20
-        && let Ok(file) = blob.clone().downcast_to_owner::<memmap2::Mmap>()
-    {
-        let offset = blob.as_ptr().addr() - file.as_ptr().addr();
-        // It is only advice, which not every kernel takes.
-        let _ = file.advise_range(memmap2::Advice::HugePage, offset, blob.len());
-    }
-    let _ = blob;
-}
-
 /// Adds what was tried, and on which file, to an error of the operating system.
 pub(super) fn failed(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Error {
     move |cause| Error::Io { action, path: path.into(), cause }

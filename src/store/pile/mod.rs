@@ -7,7 +7,7 @@
 //! | a hash leads to a blob | `snapshot`, `runs`, and `partial` for a remote file |
 //! | garbage is collected | `squash` |
 //! | corruption is found and undone | `verify`, `records`, `salvage`, `tail`, `correction` |
-//! | the operating system is used | `disk`, `lock`, `permissions` |
+//! | the operating system is used | `disk`, `lock`, `paging`, `permissions` |
 
 mod appender;
 mod copies;
@@ -18,6 +18,7 @@ mod disk;
 mod lock;
 mod names;
 mod notice;
+mod paging;
 mod partial;
 mod permissions;
 mod records;
@@ -31,13 +32,13 @@ mod tail;
 mod verify;
 mod writer;
 
-pub(crate) use self::disk::expect_scattered_reads;
-#[cfg(feature = "input")]
-pub(crate) use self::disk::map_file;
 pub use self::names::Move;
 pub use self::notice::Notice;
+pub(crate) use self::paging::{SparseReads, expect_scattered_reads};
 pub use self::partial::PartialPile;
 pub(crate) use self::salvage::Salvage;
 pub use self::snapshot::Snapshot;
 pub use self::verify::Damage;
 pub use self::writer::Pile;
+#[cfg(feature = "input")]
+pub(crate) use self::{disk::map_file, paging::release_pages};

@@ -13,6 +13,8 @@ use std::ops::{Deref, Range};
 use anybytes::View;
 use pilesearch_formats::pile::RunEntry;
 
+use crate::runtime::simd;
+
 /// One index run: entries in ascending order of hash prefix, then of offset.
 #[derive(Clone)]
 pub(super) struct Run {
@@ -28,6 +30,25 @@ impl Run {
         let Ok(offsets) = search(self.entries.len(), prefix, window);
         offsets
     }
+
+    /// Where the blobs with these `prefixes` probably lie. All take each step of an interpolation search
+    /// together, so that their cache misses overlap.
+    pub fn probable_offsets(&self, prefixes: &[u64]) -> Vec<u64> {
+        const STEPS: usize = 3;
+        let (entries, length) = (&*self.entries, self.entries.len());
+        let mut indices: Vec<_> = prefixes.iter().map(|&it| guess(it, length)).collect();
+        for _ in 0..STEPS {
+            indices.iter().for_each(|&index| simd::prefetch(entries.as_ptr().wrapping_add(index)));
+            for (index, &prefix) in indices.iter_mut().zip(prefixes) {
+                *index = interpolate(prefix, entries, *index, length).unwrap_or(*index);
+            }
+        }
+        let offset = |(index, &prefix): (usize, &u64)| {
+            let mut around = entries.get(index.saturating_sub(6)..)?.iter().take(12);
+            Some(around.find(|entry| entry.prefix == prefix)?.offset.get())
+        };
+        indices.into_iter().zip(prefixes).filter_map(offset).collect()
+    }
 }
 
 /// [`Run::offsets`] for a run of `length` entries that need not be in memory: `window` reads any
@@ -41,7 +62,7 @@ pub(super) fn search<W: Deref<Target = [RunEntry]>, E>(
     window: impl Fn(Range<usize>) -> Result<W, E>,
 ) -> Result<impl Iterator<Item = u64>, E> {
     // 1. Interpolate the index from the prefix.
-    let guess = ((u128::from(prefix) * length as u128) >> 64) as usize;
+    let guess = guess(prefix, length);
     let mut radius = length.isqrt() + 1;
     loop {
         // 2. Find the entries with this prefix in a window around the guess.
@@ -58,6 +79,16 @@ pub(super) fn search<W: Deref<Target = [RunEntry]>, E>(
     }
 }
 
+fn guess(prefix: u64, length: usize) -> usize {
+    ((u128::from(prefix) * length as u128) >> 64) as usize
+}
+
+/// A better guess than `index` into `entries`, which are a window into a run of `length`.
+fn interpolate(prefix: u64, entries: &[RunEntry], index: usize, length: usize) -> Option<usize> {
+    let error = i128::from(prefix) - i128::from(entries.get(index)?.prefix.get());
+    index.checked_add_signed(((error * length as i128) >> 64) as isize)
+}
+
 /// How many of `entries`, a window into a run of `length`, have a prefix of at most `prefix`.
 ///
 /// Every probe is a cache miss, so this takes two steps of interpolation search and then searches
@@ -66,10 +97,7 @@ pub(super) fn search<W: Deref<Target = [RunEntry]>, E>(
 fn count_up_to(prefix: u64, entries: &[RunEntry], length: usize) -> usize {
     const RADIUS: usize = 12;
     let is_counted = |entry: &RunEntry| entry.prefix.get() <= prefix;
-    let interpolate = |index: usize| {
-        let error = i128::from(prefix) - i128::from(entries.get(index)?.prefix.get());
-        index.checked_add_signed(((error * length as i128) >> 64) as isize)
-    };
+    let interpolate = |index| interpolate(prefix, entries, index, length);
     let nearby = interpolate(entries.len() / 2).and_then(interpolate).and_then(|index| {
         let first = index.checked_sub(RADIUS)?;
         let count = entries.get(first..index + RADIUS)?.partition_point(is_counted);

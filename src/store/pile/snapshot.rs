@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, SystemTime};
 use std::{fmt, io};
 
@@ -12,8 +13,11 @@ use pilesearch_formats::{FormatError, Hash};
 
 use super::copies::Place;
 use super::disk::{ReadAt, failed};
+use super::paging::SparseReads;
 use super::recovery::{self, Found};
 use super::runs::Run;
+use crate::runtime::simd;
+use crate::store::lanes;
 use crate::store::reachability::Marker;
 use crate::{BlobSource, Error, Handle, Result};
 
@@ -31,6 +35,9 @@ pub struct Snapshot {
 
 const DEFAULT_VERIFY_LIMIT: usize = 1 << 20;
 
+/// So many blobs are fetched without read-ahead. Whoever wants more may well want most.
+const SPARSE_FETCHES: usize = 64;
+
 /// What the clones of a snapshot share.
 pub(super) struct State {
     pub path: PathBuf,
@@ -42,6 +49,8 @@ pub(super) struct State {
     pub runs: Vec<Run>,
     /// How many bytes followed the commit when the file was opened.
     pub tail: u64,
+    /// How many blobs have been fetched, up to about [`SPARSE_FETCHES`].
+    fetches: AtomicUsize,
 }
 
 impl Snapshot {
@@ -63,6 +72,7 @@ impl Snapshot {
         let (commit, place) = found_or_error(recovery::last_commit(reader, length), path)?;
         let end = place.end().min(length);
         let bytes = reader.map(end).map_err(failed("map", path))?;
+        let _sparse = SparseReads::of(&bytes);
         Self::at_commit(path, bytes, (commit, place), length - end)
     }
 
@@ -73,7 +83,9 @@ impl Snapshot {
         (commit, place): (Commit, Place),
         tail: u64,
     ) -> Result<Self> {
-        let mut state = State { path: path.into(), bytes, commit, place, runs: Vec::new(), tail };
+        let fetches = AtomicUsize::new(0);
+        let mut state =
+            State { path: path.into(), bytes, commit, place, runs: Vec::new(), tail, fetches };
         let runs = state.commit.runs.iter().map(|&offset| state.run_at(offset));
         state.runs = runs.collect::<Result<_>>()?;
         Ok(Self { state: Arc::new(state), verify_limit: DEFAULT_VERIFY_LIMIT })
@@ -234,11 +246,36 @@ fn payload(file: &Bytes, record: &Record) -> Option<Bytes> {
 
 impl BlobSource for Snapshot {
     fn get_bytes(&self, hash: Hash) -> Result<Bytes> {
+        let State { fetches, bytes: file, .. } = &*self.state;
+        let is_early = fetches.load(Ordering::Relaxed) < SPARSE_FETCHES && !SparseReads::are_on();
+        let _sparse = is_early.then(|| {
+            fetches.fetch_add(1, Ordering::Relaxed);
+            SparseReads::of(file)
+        });
         let bytes = self.state.find(hash)?;
-        if bytes.len() <= self.verify_limit && Hash::of(&bytes) != hash {
-            return Err(Error::DamagedBlob { hash });
+        if bytes.len() <= self.verify_limit {
+            SparseReads::include(&bytes);
+            if Hash::of(&bytes) != hash {
+                return Err(Error::DamagedBlob { hash });
+            }
         }
         Ok(bytes)
+    }
+
+    fn get_all(&self, hashes: &[Hash]) -> Result<Vec<Bytes>> {
+        let State { runs, bytes: file, .. } = &*self.state;
+        let prefixes: Vec<u64> = hashes.iter().map(Hash::prefix).collect();
+        for offset in runs.iter().flat_map(|run| run.probable_offsets(&prefixes)) {
+            simd::prefetch(file.as_ptr().wrapping_add(offset as usize));
+        }
+        let find = |&hash: &Hash| self.state.find(hash);
+        let blobs: Vec<Bytes> = hashes.iter().map(find).collect::<Result<_>>()?;
+        let checked = || hashes.iter().zip(&blobs).filter(|it| it.1.len() <= self.verify_limit);
+        let found = lanes::hash_all(&Vec::from_iter(checked().map(|it| &it.1[..])));
+        match checked().zip(found).find(|((hash, _), found)| *hash != found) {
+            Some(((&hash, _), _)) => Err(Error::DamagedBlob { hash }),
+            None => Ok(blobs),
+        }
     }
 }
 

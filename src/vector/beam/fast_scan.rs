@@ -12,10 +12,10 @@
 
 use pilesearch_formats::batches::Batches;
 
-use super::BeamSearch;
 use super::frontier::Frontier;
 use super::pool::CandidatePool;
 use super::visited::VisitedSet;
+use super::{BeamSearch, Width};
 use crate::runtime::simd;
 use crate::vector::candidate::Candidate;
 use crate::vector::quantise::{DistanceEstimator, LookUpTables};
@@ -24,21 +24,21 @@ use crate::vector::quantise::{DistanceEstimator, LookUpTables};
 const PREFETCH_BYTES: usize = 512;
 
 impl BeamSearch {
-    /// The `ef` nearest of the nodes that a search from `entry_point` expands, nearest first. It
-    /// ends when no rough distance is below that of the furthest of them.
+    /// The nearest of the nodes that a search from `entry_point` expands, nearest first. It
+    /// ends when no rough distance is below that of the furthest of them. There are none if it was lost.
     pub fn search_fast_scan(
         &mut self,
         batches: &Batches,
         estimator: &DistanceEstimator<'_>,
         tables: &LookUpTables,
         entry_point: u32,
-        ef: usize,
+        width: Width,
     ) -> &[Candidate] {
         let Self { beam, visited, frontier } = self;
-        beam.reset(ef);
+        beam.reset(width);
         visited.grow_to(estimator.nodes());
         frontier.reset();
-        simd::vectorised(
+        let is_found = simd::vectorised(
             #[inline(always)]
             || {
                 let mut current = Some(entry_point);
@@ -66,16 +66,20 @@ impl BeamSearch {
                     while prefetch_piece() {}
 
                     // 4. Put it in the beam. If step 1 found no node, there may be one now.
-                    beam.insert(candidate, &());
+                    beam.insert_expanded(candidate);
+                    if !beam.narrow(estimator) {
+                        return false;
+                    }
                     current = next.or_else(|| {
                         visit_next(frontier, beam, visited, estimator)
                             .inspect(|&node| simd::prefetch_all(batches.bytes(node)))
                     });
                 }
+                true
             },
         );
         visited.clear();
-        beam.candidates()
+        self.found(is_found)
     }
 }
 

@@ -6,10 +6,11 @@
 //! ends when there is none. With `ef` = 1 it is the greedy descent through the upper layers. The
 //! public API calls a beam search a *walk*.
 //!
-//! Ours departs from the paper in three ways:
+//! Ours departs from the paper in four ways:
 //!
 //! - Distances are estimated from quantised codes, so the result needs reranking.
 //! - One sorted array takes the place of the two heaps, of candidates and of results.
+//! - The beam's `width` can adapt to the query.
 //! - It is pipelined. Codes are scattered over memory, and waiting for them is most of the work. So
 //!   the next node is expanded while a few neighbours of the last are still being loaded, and the
 //!   search may expand a node that a strict one would not.
@@ -18,19 +19,18 @@ mod fast_scan;
 mod frontier;
 mod pool;
 mod visited;
+mod width;
 
 use std::cell::Cell;
 
 use self::frontier::Frontier;
 use self::pool::CandidatePool;
 use self::visited::VisitedSet;
-use super::candidate::Candidate;
+pub(super) use self::width::Width;
+use super::candidate::{Candidate, within_mask};
 use super::graph::{ENTRY_POINT, Graph};
-use super::quantise::DistanceEstimator;
+use super::quantise::{DistanceEstimator, GROUP};
 use crate::runtime::simd;
-
-/// Distances are estimated this many at a time, which is what the kernels take.
-const GROUP: usize = 4;
 
 /// The codes of this many nodes are prefetched beyond the group that is being estimated.
 const LOOKAHEAD: usize = 4;
@@ -68,46 +68,53 @@ impl BeamSearch {
         mut on_layer: impl FnMut(u32),
     ) -> u32 {
         layers.fold(ENTRY_POINT, |entry_point, layer| {
-            let nearest = self.search_layer(layer, estimator, &[entry_point], 1)[0].node();
+            self.search_layer(layer, estimator, &[entry_point], Width::fixed(1));
+            let nearest = self.beam.candidates()[0].node();
             on_layer(nearest);
             nearest
         })
     }
 
     /// Like [`search_layer`](Self::search_layer), but if `estimator` proves too coarse to order the
-    /// candidates around index `check_at`, searches on from them with a finer one. Also returns the
-    /// estimator that gave the candidates their distances.
+    /// candidates around index `check_at`, searches on from them with a finer one. Returns the
+    /// candidates, or none if the search was lost, and the estimator that gave them their distances.
     pub fn search_adaptively<'a>(
         &mut self,
         graph: &impl Graph,
         estimator: DistanceEstimator<'a>,
         entry_points: &[u32],
-        ef: usize,
+        width: Width,
         check_at: usize,
     ) -> (&[Candidate], DistanceEstimator<'a>) {
-        let found = self.search_layer(graph, &estimator, entry_points, ef);
+        let is_found = self.search_layer(graph, &estimator, entry_points, width);
+        let found = self.beam.candidates();
         let is_too_coarse = estimator.is_too_coarse_at(found[check_at.min(found.len() - 1)]);
         let Some(finer) = estimator.finer().filter(|_| is_too_coarse) else {
-            return (self.beam.candidates(), estimator);
+            return (self.found(is_found), estimator);
         };
         let entry_points: Vec<u32> = found.iter().map(|candidate| candidate.node()).collect();
-        (self.search_layer(graph, &finer, &entry_points, ef), finer)
+        let is_found = self.search_layer(graph, &finer, &entry_points, width);
+        (self.found(is_found), finer)
     }
 
-    /// The `ef` nearest nodes that a search from `entry_points` finds, nearest first. It finds
-    /// fewer only if it has visited every node that they lead to.
+    fn found(&self, is_found: bool) -> &[Candidate] {
+        if is_found { self.beam.candidates() } else { &[] }
+    }
+
+    /// Fills the beam by a search from `entry_points`. It has fewer than its least width only if every node
+    /// that they lead to was visited. Returns false if the search was lost.
     fn search_layer(
         &mut self,
         graph: &impl Graph,
         estimator: &DistanceEstimator<'_>,
         entry_points: &[u32],
-        ef: usize,
-    ) -> &[Candidate] {
+        width: Width,
+    ) -> bool {
         let Self { beam, visited, .. } = self;
-        beam.reset(ef);
+        beam.reset(width);
         visited.grow_to(estimator.nodes());
         visited.extend(entry_points.iter().copied(), estimator.nodes());
-        simd::vectorised(
+        let is_found = simd::vectorised(
             #[inline(always)]
             || {
                 // The visited nodes, in order, are also the pipeline's queue. These count how many
@@ -116,9 +123,11 @@ impl BeamSearch {
                 let mut estimated = 0;
                 loop {
                     // 1. Expand the nearest candidates, until enough new neighbours are queued.
-                    while visited.len() - estimated < GROUP + LOOKAHEAD
-                        && let Some(node) = beam.next_to_expand(graph)
-                    {
+                    while visited.len() - estimated < GROUP + LOOKAHEAD {
+                        if !beam.narrow(estimator) {
+                            return false;
+                        }
+                        let Some(node) = beam.next_to_expand(graph) else { break };
                         visited.extend(graph.neighbours(node), estimator.nodes());
                     }
 
@@ -126,36 +135,34 @@ impl BeamSearch {
                     let queue = visited.in_order();
                     let group = &queue[estimated..queue.len().min(estimated + GROUP)];
                     if group.is_empty() {
-                        break;
+                        return true;
                     }
 
-                    // 3. Prefetch codes. Where that takes real loads, they overlap only if they are
-                    //    issued together, so the whole queue is loaded at once.
-                    let horizon =
-                        if simd::HAS_PREFETCH { estimated + GROUP + LOOKAHEAD } else { usize::MAX };
-                    while prefetched < queue.len().min(horizon) {
-                        estimator.prefetch(queue[prefetched]);
-                        prefetched += 1;
+                    // 3. Prefetch codes. A core tracks only so many loads, so just those of the next groups. But
+                    //    where that takes real loads, they overlap only if they are all issued together.
+                    let horizon = if simd::HAS_PREFETCH {
+                        estimated + 2 * GROUP + LOOKAHEAD
+                    } else {
+                        usize::MAX
+                    };
+                    for &node in &queue[prefetched..queue.len().min(horizon)] {
+                        estimator.prefetch(node);
                     }
+                    prefetched = queue.len().min(horizon);
 
                     // 4. Estimate the group's distances, and keep those that belong in the beam.
-                    estimator.estimate(
-                        group,
-                        #[inline(always)]
-                        |candidate| {
-                            // A core tracks only so many loads, so the next are issued one by one.
-                            if let Some(&node) = queue.get(prefetched) {
-                                estimator.prefetch(node);
-                                prefetched += 1;
-                            }
-                            beam.insert(candidate, graph);
-                        },
-                    );
+                    let distances = estimator.of_group(group);
+                    let mut near = within_mask(distances, beam.radius()) & ((1 << group.len()) - 1);
+                    while near != 0 {
+                        let i = near.trailing_zeros() as usize % GROUP;
+                        beam.insert(Candidate::new(distances[i], group[i]), graph);
+                        near &= near - 1;
+                    }
                     estimated += group.len();
                 }
             },
         );
         visited.clear();
-        beam.candidates()
+        is_found
     }
 }

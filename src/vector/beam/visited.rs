@@ -12,9 +12,12 @@ pub(super) struct VisitedSet {
 }
 
 impl VisitedSet {
-    /// Makes room for a graph of this many `nodes`.
+    /// Makes room for a graph of this many `nodes`. The set must be empty.
     pub fn grow_to(&mut self, nodes: usize) {
-        self.bits.resize(self.bits.len().max(nodes.div_ceil(64)), 0);
+        // Fresh zeros, of which only the pages that get used take memory.
+        if self.list.len() <= nodes {
+            (self.bits, self.list) = (vec![0; nodes.div_ceil(64)], vec![0; nodes + 1]);
+        }
     }
 
     #[inline(always)]
@@ -43,17 +46,17 @@ impl VisitedSet {
     /// Adds those of `nodes` that are new and below `limit`, to which the set must have grown.
     #[inline(always)]
     pub fn extend(&mut self, nodes: impl Iterator<Item = u32>, limit: usize) {
-        let bits = &mut self.bits[..];
+        let (bits, list) = (&mut self.bits[..], &mut self.list[..]);
         let mut len = self.len;
-        for node in nodes.filter(|&node| (node as usize) < limit) {
-            if len == self.list.len() {
-                self.list.resize(2 * len + 1024, 0);
+        for node in nodes {
+            if node as usize >= limit {
+                continue;
             }
             // A branch on the bit would be mispredicted. So every node is written, and the next one
             // overwrites it unless it was new.
             let word = &mut bits[node as usize / 64];
             let bit = 1 << (node % 64);
-            self.list[len] = node;
+            list[len] = node;
             len += usize::from(*word & bit == 0);
             *word |= bit;
         }

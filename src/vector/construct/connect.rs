@@ -9,7 +9,7 @@
 use pilesearch_formats::codes::Codes;
 
 use crate::vector::Metric;
-use crate::vector::beam::BeamSearch;
+use crate::vector::beam::{BeamSearch, Width};
 use crate::vector::graph::{ENTRY_POINT, Graph, Layer};
 use crate::vector::quantise::{DistanceEstimator, QuantisedQuery};
 
@@ -39,7 +39,8 @@ pub(in crate::vector) fn repair_connectivity(
         let estimator = DistanceEstimator::coarse(metric, codes, &query);
         let nearest = BeamSearch::with(|search| {
             let entry_points = [search.greedy_descent(upper.iter(), &estimator, |_| {}), fallback];
-            let (found, _) = search.search_adaptively(base, estimator, &entry_points, EF, 0);
+            let (found, _) =
+                search.search_adaptively(base, estimator, &entry_points, Width::fixed(EF), 0);
             let mut nodes = found.iter().map(|candidate| candidate.node());
             nodes.find(|&other| reached[other as usize] && base.has_room(other))
         });

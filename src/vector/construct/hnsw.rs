@@ -1,4 +1,4 @@
-//! HNSW construction, in parallel, with the same result on any number of threads.
+//! HNSW construction by insertion, in parallel, with the same result on any number of threads.
 //!
 //! The graph is that of Malkov and Yashunin, 2018, "Efficient and Robust Approximate Nearest
 //! Neighbor Search Using Hierarchical Navigable Small World Graphs": a node is inserted by
@@ -9,8 +9,6 @@
 //!
 //! Ours departs from them in these ways:
 //!
-//! - No level is drawn at random. Nodes are in the order of their handles, which are hashes, so a
-//!   layer simply holds the first `1/m` of the nodes of the layer below.
 //! - Layers are built one at a time from the top, each starting as a copy of the one above.
 //! - A batch grows the layer by a sixteenth, where ParlayANN doubles it.
 //! - In the base layer a new node selects up to `2m - 1` neighbours, not `m`. The last slot of each
@@ -20,13 +18,13 @@ use std::ops::Range;
 
 use pilesearch_formats::codes::Codes;
 
-use super::select::select_neighbours;
+use super::select::{prune, select_neighbours};
+use super::{layer_sizes, row_shape};
 use crate::Result;
 use crate::runtime::Reporter;
 use crate::runtime::parallel::*;
 use crate::vector::HNSWSettings;
-use crate::vector::beam::BeamSearch;
-use crate::vector::candidate::Candidate;
+use crate::vector::beam::{BeamSearch, Width};
 use crate::vector::graph::{ENTRY_POINT, Graph, Layer};
 use crate::vector::quantise::{DistanceEstimator, QuantisedQuery};
 
@@ -40,16 +38,12 @@ pub(in crate::vector) fn build_layers(
     settings: &HNSWSettings,
     reporter: &Reporter,
 ) -> Result<Vec<Layer>> {
-    let m = settings.m;
-    let size_above = |&size: &usize| Some(size / m).filter(|&size| size > 1);
-    let sizes: Vec<usize> =
-        std::iter::successors(Some(codes.header().nodes.get() as usize), size_above).collect();
+    let sizes = layer_sizes(codes.header().nodes.get() as usize, settings.m);
     reporter.begin("linking vectors", sizes[0].saturating_sub(1));
 
     let mut upper: Vec<Layer> = Vec::new();
     for (level, &size) in sizes.iter().enumerate().rev() {
-        let row_length = if level == 0 { 2 * m } else { m };
-        let max_degree = if level == 0 { row_length - 1 } else { row_length };
+        let (row_length, max_degree) = row_shape(level, settings.m);
 
         // Start from the layer above, or from the entry point alone.
         let mut layer = Layer::new(size, row_length);
@@ -114,7 +108,8 @@ impl Inserter<'_> {
         let extend_row = |links: &[(u32, u32)]| {
             let node = links[0].0;
             let added = links.iter().map(|&(_, inserted)| inserted);
-            (node, self.prune(node, layer.neighbours(node).chain(added)))
+            let all = layer.neighbours(node).chain(added).collect();
+            (node, prune(self.codes, self.settings.metric, node, all, self.max_degree))
         };
         let rows: Vec<_> = back_links.par_chunk_by(|a, b| a.0 == b.0).map(extend_row).collect();
         rows.into_iter().for_each(|(node, row)| layer.set_row(node, &row));
@@ -139,25 +134,11 @@ impl Inserter<'_> {
         let query = QuantisedQuery::from_node(self.codes, node);
         let coarse = DistanceEstimator::coarse(metric, self.codes, &query);
         let fine = DistanceEstimator::finest(metric, self.codes, &query);
-        self.select(BeamSearch::with(|search| {
-            let (found, _) =
-                search.search_adaptively(layer, coarse, &[entry_point], ef_construction, m);
+        let width = Width::fixed(ef_construction);
+        let candidates = BeamSearch::with(|search| {
+            let (found, _) = search.search_adaptively(layer, coarse, &[entry_point], width, m);
             fine.estimate_sorted(found.iter().map(|candidate| candidate.node()))
-        }))
-    }
-
-    /// All of `neighbours` if they fit in the row of `node`, else a selection.
-    fn prune(&self, node: u32, neighbours: impl Iterator<Item = u32>) -> Vec<u32> {
-        let neighbours: Vec<u32> = neighbours.collect();
-        if neighbours.len() <= self.max_degree {
-            return neighbours;
-        }
-        let query = QuantisedQuery::from_node(self.codes, node);
-        let fine = DistanceEstimator::finest(self.settings.metric, self.codes, &query);
-        self.select(fine.estimate_sorted(neighbours.into_iter()))
-    }
-
-    fn select(&self, candidates: Vec<Candidate>) -> Vec<u32> {
-        select_neighbours(self.codes, self.settings.metric, candidates, self.max_degree)
+        });
+        select_neighbours(self.codes, metric, candidates, self.max_degree)
     }
 }

@@ -120,14 +120,7 @@ impl Refiner<'_> {
         others.sort_unstable();
         others.dedup();
         let query = QuantisedQuery::from_node(self.codes, node);
-        let mut nearest =
-            DistanceEstimator::coarse(self.metric, self.codes, &query).estimate_all(&others);
-        if count < nearest.len() {
-            nearest.select_nth_unstable(count);
-            nearest.truncate(count);
-        }
-        nearest.sort_unstable();
-        nearest
+        DistanceEstimator::coarse(self.metric, self.codes, &query).nearest(&others, count)
     }
 
     /// Lengthens `row`, the neighbours of `node`, to `length`. Takes the `candidates` that pass the

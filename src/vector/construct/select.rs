@@ -12,6 +12,22 @@ use crate::vector::Metric;
 use crate::vector::candidate::Candidate;
 use crate::vector::quantise::{DistanceEstimator, QuantisedQuery};
 
+/// All of `neighbours` if there are at most `max_degree`, else a selection of them for `node`.
+pub(super) fn prune(
+    codes: &Codes,
+    metric: Metric,
+    node: u32,
+    neighbours: Vec<u32>,
+    max_degree: usize,
+) -> Vec<u32> {
+    if neighbours.len() <= max_degree {
+        return neighbours;
+    }
+    let query = QuantisedQuery::from_node(codes, node);
+    let fine = DistanceEstimator::finest(metric, codes, &query);
+    select_neighbours(codes, metric, fine.estimate_sorted(neighbours.into_iter()), max_degree)
+}
+
 /// Selects up to `max_degree` neighbours for a node. `candidates` have their distances from that
 /// node, and come nearest first, as does the result.
 pub(super) fn select_neighbours(

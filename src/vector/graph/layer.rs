@@ -42,6 +42,26 @@ impl Layer {
         (0..self.nodes() as u32).map(|node| self.row(node))
     }
 
+    /// For each node, those that link to it.
+    pub fn reversed(&self) -> Reversed {
+        let mut ends = vec![0; self.nodes() + 1];
+        self.rows().flatten().for_each(|&neighbour| ends[neighbour as usize + 1] += 1);
+        let mut total = 0;
+        for end in &mut ends {
+            total += std::mem::replace(end, total);
+        }
+        // Each now holds where its node's run starts, and moves on to where it ends.
+        let mut sources = vec![0; total];
+        for (node, row) in (0..).zip(self.rows()) {
+            for &neighbour in row {
+                let end = &mut ends[neighbour as usize + 1];
+                sources[*end] = node;
+                *end += 1;
+            }
+        }
+        Reversed { ends, sources }
+    }
+
     /// Whether `node` can take another neighbour.
     pub fn has_room(&self, node: u32) -> bool {
         self.row(node).len() < self.row_length
@@ -52,6 +72,20 @@ impl Layer {
         let slots = &mut self.rows[node as usize * self.row_length..][..self.row_length];
         slots[..neighbours.len()].copy_from_slice(neighbours);
         slots[neighbours.len()..].fill(EMPTY_SLOT);
+    }
+}
+
+/// A layer's links, turned round.
+pub(in crate::vector) struct Reversed {
+    /// 0, and then where each node's run in `sources` ends.
+    ends: Vec<usize>,
+    sources: Vec<u32>,
+}
+
+impl Reversed {
+    /// The nodes that link to `node`, ascending.
+    pub fn row(&self, node: u32) -> &[u32] {
+        &self.sources[self.ends[node as usize]..self.ends[node as usize + 1]]
     }
 }
 

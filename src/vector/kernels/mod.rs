@@ -69,6 +69,37 @@ impl CodeDots {
     }
 }
 
+/// The codes in a strip.
+pub(super) const STRIP: usize = 16;
+
+/// Four consecutive elements of each code of a strip, unpacked to a byte each. None is above 15.
+pub(super) type StripStep = [[u8; 4]; STRIP];
+
+/// The kernel for the dot products of four queries with all codes of a strip.
+#[derive(Clone, Copy)]
+pub(super) struct StripDots(StripKernel);
+
+type StripKernel = unsafe fn([&[QueryRow]; 4], &[StripStep]) -> [[i32; STRIP]; 4];
+
+impl StripDots {
+    /// `None` if `level` has no such kernel.
+    pub fn new(level: Level) -> Option<Self> {
+        #[cfg(target_arch = "x86_64")]
+        if level.instructions() == Instructions::Avx2 {
+            return Some(Self(avx2::strip_dots));
+        }
+        let _ = level;
+        None
+    }
+
+    /// `strip` has as many elements for each code as each of the `queries`.
+    #[inline(always)]
+    pub fn run(self, queries: [&[QueryRow]; 4], strip: &[StripStep]) -> [[i32; STRIP]; 4] {
+        // SAFETY: `new` chose the function by a level, which proves that the CPU can run it.
+        unsafe { (self.0)(queries, strip) }
+    }
+}
+
 /// No entry of a look-up table is larger, so that the sum of four fits in a byte.
 pub(super) const MAX_TABLE_ENTRY: u8 = 63;
 
@@ -96,6 +127,20 @@ pub(super) fn look_up(level: Level, tables: &[Block], codes: &[Block]) -> [i32; 
         }
     }
     totals
+}
+
+/// The [`dot`] products of an embedding with `query` and with itself, in one pass over its `bytes`, which are
+/// f16 or f32. `query` holds f32s too. `None` if `level` has no kernel for that many.
+pub(super) fn cosine_sums(level: Level, query: &[f64], bytes: &[u8]) -> Option<[f64; 2]> {
+    #[cfg(target_arch = "x86_64")]
+    if level.instructions() == Instructions::Avx2
+        && let (rows, []) = query.as_chunks()
+    {
+        // SAFETY: the level proves that the CPU has AVX2, F16C and FMA.
+        return Some(unsafe { avx2::cosine_sums(rows, bytes) });
+    }
+    let _ = (level, query, bytes);
+    None
 }
 
 /// Converts `halves` into `out`, which is as long.
@@ -186,6 +231,27 @@ mod tests {
             if blocks <= 256 {
                 for kernel in [portable::look_up_by_shuffle, portable::look_up_bytewise] {
                     assert_eq!(kernel(&tables, &codes).map(i32::from), plain);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_sums_of_a_cosine_are_the_plain_ones_to_the_bit() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for length in [16, 48, 100, 384] {
+            let mut draw = || (0..length).map(|_| rng.f32() - 0.5).collect::<Vec<f32>>();
+            let (query, wide): (Vec<f64>, _) =
+                (draw().into_iter().map(f64::from).collect(), draw());
+            let halves: Vec<f16> = wide.iter().copied().map(f16::from_f32).collect();
+            let narrow = halves.to_f32_vec();
+            for (bytes, vector) in
+                [(bytemuck::cast_slice(&wide), &wide), (bytemuck::cast_slice(&halves), &narrow)]
+            {
+                for sums in
+                    Level::available().into_iter().filter_map(|it| cosine_sums(it, &query, bytes))
+                {
+                    assert_eq!(sums, [dot(&query, vector), dot(vector, vector)]);
                 }
             }
         }

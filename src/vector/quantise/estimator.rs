@@ -15,11 +15,16 @@
 
 use pilesearch_formats::codes::{Accuracy, Block, Codes, Factors, LANES, Plane};
 
+use wide::i32x4;
+
 use super::rabitq::QuantisedQuery;
 use crate::runtime::simd;
 use crate::vector::Metric;
 use crate::vector::candidate::Candidate;
-use crate::vector::kernels::CodeDots;
+use crate::vector::kernels::{CodeDots, QueryRow};
+
+/// Distances are estimated this many at a time, which is what the kernels take.
+pub(in crate::vector) const GROUP: usize = 4;
 
 /// Which bound on an estimate's error decides that a node is too far away.
 #[derive(Clone, Copy)]
@@ -65,6 +70,12 @@ impl<'a> DistanceEstimator<'a> {
         }
     }
 
+    /// A coarse estimator whose distances are good only for comparing: they may be off by a term for the query or
+    /// for the node, if just one of the two is under the dot product.
+    pub fn for_ranking(codes: &'a Codes, query: &'a QuantisedQuery) -> Self {
+        Self::coarse(Metric::Dot, codes, query)
+    }
+
     /// The estimator that reads all planes.
     pub fn finest(metric: Metric, codes: &'a Codes, query: &'a QuantisedQuery) -> Self {
         let coarse = Self::coarse(metric, codes, query);
@@ -94,13 +105,23 @@ impl<'a> DistanceEstimator<'a> {
         &plane[node as usize * self.stride..][..self.stride]
     }
 
+    /// The first plane of the code of `node`, and its factors.
+    #[inline(always)]
+    pub(super) fn code_of(&self, node: u32) -> (&'a [Block], Factors) {
+        (self.code(self.first_plane, node), self.factors[node as usize])
+    }
+
+    pub(super) fn query_code(&self) -> &'a [QueryRow] {
+        &self.query.code
+    }
+
     /// Starts loading all that an estimate for `node` reads.
     #[inline(always)]
     pub fn prefetch(&self, node: u32) {
-        simd::prefetch_all(self.code(self.first_plane, node));
-        simd::prefetch_one(&self.factors[node as usize]);
+        simd::prefetch_row(self.first_plane, node as usize, self.stride);
+        simd::prefetch_row(self.factors, node as usize, 1);
         if let Some(second_plane) = self.second_plane {
-            simd::prefetch_all(self.code(second_plane, node));
+            simd::prefetch_row(second_plane, node as usize, self.stride);
         }
     }
 
@@ -111,74 +132,112 @@ impl<'a> DistanceEstimator<'a> {
         self.kernel.run(&self.query.code, codes)
     }
 
-    /// Calls `emit` with each of `nodes` and its distance, in order. One to four cost the same.
+    /// The distances of a `group` of one to four nodes, which all cost the same. The last is repeated.
+    #[inline(always)]
+    pub fn of_group(&self, group: &[u32]) -> [f32; GROUP] {
+        // 1. Take the integer dot products.
+        let last = group.len() - 1;
+        let [a, b, c, d] = [group[0], group[last.min(1)], group[last.min(2)], group[last]];
+        let mut dots = self.dots(self.first_plane, [a, b, c, d]);
+        if let Some(second_plane) = self.second_plane {
+            let low = self.dots(second_plane, [a, b, c, d]);
+            dots = ((i32x4::from(dots) << 4u32) + i32x4::from(low)).to_array();
+        }
+
+        // 2. Turn them into distances.
+        let of = |node: u32| self.factors[node as usize];
+        let (a, b, c, d) = (of(a), of(b), of(c), of(d));
+        let biases = [a.bias.get(), b.bias.get(), c.bias.get(), d.bias.get()];
+        let steps = [a.step.get(), b.step.get(), c.step.get(), d.step.get()];
+        self.distances_of_dots(dots, &[biases, steps])
+    }
+
+    /// From the dot products with some nodes' codes, and their factors.
+    #[inline(always)]
+    pub(super) fn distances_of_dots<const N: usize>(
+        &self,
+        dots: [i32; N],
+        [biases, steps]: &[[f32; N]; 2],
+    ) -> [f32; N] {
+        let (bias, step) = (self.query.factors.bias.get(), 2.0 * self.query.factors.step.get());
+        let least = if self.metric == Metric::Dot { f32::NEG_INFINITY } else { 0.0 };
+        let mut distances = [0.0; N];
+        for i in 0..N {
+            let distance = bias + biases[i] - step * steps[i] * (dots[i] as f32 - self.offset);
+            // A query too large for an `f32` gives NaN. As the least distance, that rules out nothing.
+            distances[i] = if distance > least { distance } else { least };
+        }
+        distances
+    }
+
+    /// Calls `emit` with each of `nodes` and its distance, in order.
     #[inline(always)]
     pub fn estimate(&self, nodes: &[u32], mut emit: impl FnMut(Candidate)) {
-        let bias = self.query.factors.bias.get();
-        let step = 2.0 * self.query.factors.step.get();
-        let least = if self.metric == Metric::Dot { f32::NEG_INFINITY } else { 0.0 };
-        for group in nodes.chunks(4) {
-            // 1. Take the integer dot products. A short group repeats its last node.
-            let last = group.len() - 1;
-            let four = [group[0], group[last.min(1)], group[last.min(2)], group[last]];
-            let mut dots = self.dots(self.first_plane, four);
-            if let Some(second_plane) = self.second_plane {
-                let low = self.dots(second_plane, four);
-                dots = std::array::from_fn(|i| 16 * dots[i] + low[i]);
-            }
-
-            // 2. Turn each into a distance, by the factors of the query and of the node.
-            for (&node, dot) in group.iter().zip(dots) {
-                let factors = self.factors[node as usize];
-                let product = step * factors.step.get() * (dot as f32 - self.offset);
-                let distance = bias + factors.bias.get() - product;
-                // A query too large for an `f32` gives NaN. As the least distance, that rules out
-                // nothing.
-                emit(Candidate::new(if distance > least { distance } else { least }, node));
+        for group in nodes.chunks(GROUP) {
+            for (&node, distance) in group.iter().zip(self.of_group(group)) {
+                emit(Candidate::new(distance, node));
             }
         }
     }
 
+    /// Replaces `out` by the distances of `nodes`.
+    pub fn distances(&self, nodes: &[u32], out: &mut Vec<f32>) {
+        const LOOKAHEAD: usize = 3;
+        out.resize(nodes.len().next_multiple_of(GROUP), 0.0);
+        let ((groups, rest), outs) = (nodes.as_chunks::<GROUP>(), out.as_chunks_mut().0);
+        nodes.iter().take(LOOKAHEAD * GROUP).for_each(|&node| self.prefetch(node));
+        simd::vectorised(
+            #[inline(always)]
+            || {
+                for (i, (group, out)) in groups.iter().zip(&mut *outs).enumerate() {
+                    // The CPU sees by itself where nodes are close together.
+                    let ahead = groups.get(i + LOOKAHEAD);
+                    if let Some(ahead) = ahead.filter(|it| it[3].wrapping_sub(group[0]) > 32) {
+                        for &node in ahead {
+                            self.prefetch(node);
+                        }
+                    }
+                    *out = self.of_group(group);
+                }
+                if let Some(last) = outs.get_mut(groups.len()) {
+                    *last = self.of_group(rest);
+                }
+            },
+        );
+        out.truncate(nodes.len());
+    }
+
+    /// The `count` nearest of `nodes`, nearest first.
+    pub fn nearest(&self, nodes: &[u32], count: usize) -> Vec<Candidate> {
+        let mut distances = Vec::new();
+        self.distances(nodes, &mut distances);
+        Candidate::nearest(nodes, &distances, count)
+    }
+
     /// A few `nodes` with their distances, nearest first. Prefetches all of them at once.
     pub fn estimate_sorted(&self, nodes: impl Iterator<Item = u32>) -> Vec<Candidate> {
-        let nodes: Vec<u32> = nodes.inspect(|&node| self.prefetch(node)).collect();
+        let nodes: Vec<u32> = nodes.collect();
+        nodes.iter().for_each(|&node| self.prefetch(node));
         let mut candidates = Vec::with_capacity(nodes.len());
         self.estimate(&nodes, |candidate| candidates.push(candidate));
         candidates.sort_unstable();
         candidates
     }
 
-    /// Many `nodes` with their distances, in the order given.
-    pub fn estimate_all(&self, nodes: &[u32]) -> Vec<Candidate> {
-        self.estimate_within(nodes, f32::INFINITY, ErrorBound::Proven)
-    }
-
-    /// Those of `nodes` whose true distance may be within `radius`, in the order given.
-    pub fn estimate_within(&self, nodes: &[u32], radius: f32, bound: ErrorBound) -> Vec<Candidate> {
-        const LOOKAHEAD: usize = 12;
-        let may_be_within = self.may_be_within(radius, bound);
-        let keeps_all = radius == f32::INFINITY;
-        let mut candidates = Vec::new();
-        candidates.reserve(if keeps_all { nodes.len() } else { 0 });
-        let mut to_prefetch = nodes.iter();
-        to_prefetch.by_ref().take(LOOKAHEAD).for_each(|&node| self.prefetch(node));
-        simd::vectorised(
-            #[inline(always)]
-            || {
-                self.estimate(
-                    nodes,
-                    #[inline(always)]
-                    |candidate| {
-                        if let Some(&node) = to_prefetch.next() {
-                            self.prefetch(node);
-                        }
-                        if keeps_all || may_be_within(&candidate) {
-                            candidates.push(candidate);
-                        }
-                    },
-                );
-            },
-        );
+    /// Those of `nodes`, which are at these estimated `distances`, that may truly be within `radius`.
+    pub fn within(
+        &self,
+        nodes: &[u32],
+        distances: &[f32],
+        radius: f32,
+        bound: ErrorBound,
+    ) -> Vec<Candidate> {
+        let (worst_error, mut candidates) =
+            (self.max_error(radius, bound)(self.planes[0].worst), Vec::with_capacity(64));
+        let furthest = (radius + worst_error).next_up();
+        let furthest = if furthest.is_nan() { f32::INFINITY } else { furthest };
+        Candidate::push_within(nodes, distances, furthest, &mut candidates);
+        candidates.retain(self.may_be_within(radius, bound));
         candidates
     }
 

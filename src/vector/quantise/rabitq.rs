@@ -17,8 +17,8 @@
 
 use pilesearch_formats::codes::{Accuracy, Block, Codes, Factors, Header, LANES};
 
-use super::transform::Transform;
 use crate::runtime::simd;
+use crate::vector::Metric;
 use crate::vector::kernels::{QueryRow, dot};
 
 /// The spacing, in standard deviations, at which a uniform grid of 2 or 4 bits quantises normally
@@ -36,15 +36,11 @@ pub(super) struct PlaneCode {
 }
 
 /// The code of `point` in the shape that `header` gives, high plane first.
-pub(super) fn quantise_point(
-    transform: &Transform,
-    point: &[f32],
-    header: &Header,
-) -> Vec<PlaneCode> {
+pub(super) fn quantise_point(metric: Metric, point: &[f32], header: &Header) -> Vec<PlaneCode> {
     // Each plane goes through three steps: 1. round the point to a grid; 2. pack the grid's values
     // as unsigned levels; 3. compute the factors that correct for the rounding.
     let plane = |rounded: &[f32], blocks| {
-        let (factors, accuracy) = correction(transform, point, rounded);
+        let (factors, accuracy) = correction(metric, point, rounded);
         PlaneCode { factors, accuracy, blocks }
     };
     if header.planes == 1 {
@@ -97,14 +93,15 @@ fn round_to_grid(point: &[f32], bits: u8) -> Vec<f32> {
 }
 
 /// RaBitQ's correction factors for `point` as `rounded`, and the size of the error that is left.
-fn correction(transform: &Transform, point: &[f32], rounded: &[f32]) -> (Factors, Accuracy) {
+fn correction(metric: Metric, point: &[f32], rounded: &[f32]) -> (Factors, Accuracy) {
     let squared_length = dot(point, point);
     let overlap = dot(point, rounded);
     let step = if overlap > 0.0 { squared_length / overlap } else { 0.0 };
     // By Pythagoras, since the error is perpendicular to the point.
     let error = (step * step * dot(rounded, rounded) - squared_length).abs().sqrt();
+    let bias = if metric == Metric::Dot { 0.0 } else { squared_length as f32 };
     (
-        Factors { bias: transform.bias(squared_length).into(), step: (step as f32).into() },
+        Factors { bias: bias.into(), step: (step as f32).into() },
         Accuracy { error: (error as f32).into(), length: (squared_length.sqrt() as f32).into() },
     )
 }
@@ -133,10 +130,10 @@ pub(in crate::vector) struct QuantisedQuery {
 }
 
 impl QuantisedQuery {
-    /// Quantises a `point` that came from `transform`.
-    pub fn from_point(transform: &Transform, point: &[f32]) -> Self {
+    /// Quantises a `point` that has been transformed for `metric`.
+    pub fn from_point(metric: Metric, point: &[f32]) -> Self {
         let rounded = round_to_i8(point);
-        let (factors, accuracy) = correction(transform, point, &rounded);
+        let (factors, accuracy) = correction(metric, point, &rounded);
         let code = rounded.as_chunks::<LANES>().0.iter().map(|row| row.map(|y| y as i8)).collect();
         Self::new(code, factors, accuracy)
     }

@@ -71,9 +71,22 @@ fn hadamard(vector: &mut [f32]) {
     fn stage<const SIZE: usize>(vector: &mut [f32]) {
         vector.as_chunks_mut::<SIZE>().0.iter_mut().for_each(|part| butterflies(part));
     }
-    stage::<2>(vector);
-    stage::<4>(vector);
-    stage::<8>(vector);
+    if cfg!(target_family = "wasm") {
+        stage::<2>(vector);
+        stage::<4>(vector);
+        stage::<8>(vector);
+    } else {
+        // The same three stages, in a form that stays within one register.
+        for part in vector.as_chunks_mut::<8>().0 {
+            for step in [1, 2, 4] {
+                let before = *part;
+                for i in 0..8 {
+                    let sign = if i & step == 0 { 1.0 } else { -1.0 };
+                    part[i] = before[i ^ step] + sign * before[i];
+                }
+            }
+        }
+    }
     stage::<16>(vector);
     stage::<32>(vector);
     stage::<64>(vector);

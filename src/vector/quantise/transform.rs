@@ -9,15 +9,16 @@ use pilesearch_formats::codes::{Codes, Header};
 use super::rotation::Rotation;
 use crate::runtime::parallel::*;
 use crate::vector::kernels::dot;
-use crate::vector::{AnyEmbedding, Metric};
+use crate::vector::{AnyEmbedding, HNSWSettings, Metric, Nodes};
+use crate::{Hashed, Result};
 
-/// The centre is the mean of this many nodes. They are in hash order, so that is a fair sample.
+/// The centre is the mean of this many nodes: those with the lowest hashes, which are a fair sample.
 const CENTRE_SAMPLE: usize = 16_384;
 
 /// Scales, centres and rotates. Taking off the mean spends a code's bits on what tells embeddings
 /// apart, not on what they share.
 pub(in crate::vector) struct Transform {
-    metric: Metric,
+    pub metric: Metric,
     /// A power of two that brings the longest embedding near length 1, so that squares fit an
     /// `f32`. Under cosine it is 1, and each embedding is normalised instead.
     pub scale: f64,
@@ -39,35 +40,45 @@ impl Transform {
         }
     }
 
-    /// Takes the scale and the centre from `embeddings`.
-    pub(super) fn fit(metric: Metric, header: &Header, embeddings: &[AnyEmbedding]) -> Self {
-        let centre = vec![0.0; header.dimension.get() as usize];
-        let mut transform =
-            Self { metric, scale: 1.0, centre, rotation: Rotation::new(header.elements()) };
-        if metric != Metric::Cosine {
-            let squared_lengths: Vec<f64> = embeddings
-                .par_iter()
-                .map(|embedding| {
-                    let buffer = &mut Vec::new();
-                    let vector = embedding.widen(buffer);
-                    dot(vector, vector)
-                })
-                .collect();
-            let (_, exponent) = libm::frexp(squared_lengths.into_iter().fold(0.0, f64::max).sqrt());
-            transform.scale = libm::ldexp(1.0, -exponent);
-        }
-        if metric != Metric::Dot {
-            let sample = &embeddings[..embeddings.len().min(CENTRE_SAMPLE)];
-            let mut sums = vec![0.0; transform.centre.len()];
-            let mut buffer = Vec::new();
-            for embedding in sample {
-                let scaled = transform.scaled(embedding.widen(&mut buffer));
-                sums.iter_mut().zip(scaled).for_each(|(sum, x)| *sum += x);
+    /// Takes the scale and the centre from `nodes`. It can be applied only [`for_codes`](Self::for_codes).
+    pub fn fit(settings: &HNSWSettings, nodes: &Nodes<'_>) -> Result<Self> {
+        let &HNSWSettings { metric, dimension, .. } = settings;
+        let embedding = |bytes| AnyEmbedding::from_bytes(bytes, dimension);
+        let squared_length = |blob: &Hashed| {
+            let vector = embedding(blob.bytes().clone())?.to_f32();
+            Ok(dot(&vector, &vector))
+        };
+        let sampled =
+            if metric == Metric::Dot { 0 } else { nodes.handles.len().min(CENTRE_SAMPLE) };
+        let (mut sample, mut longest) = (vec![Vec::new(); sampled], 0.0);
+        (nodes.for_each_batch)(&mut |batch| {
+            let last = nodes.handles[..sampled].last();
+            for blob in batch.iter().filter(|blob| last.is_some_and(|last| blob.hash() <= *last)) {
+                sample[nodes.rank(&blob.hash()) as usize] = blob.bytes().to_vec();
             }
-            transform.centre =
-                sums.iter().map(|sum| (sum / sample.len().max(1) as f64) as f32).collect();
+            if metric != Metric::Cosine {
+                let lengths: Vec<f64> =
+                    batch.par_iter().map(squared_length).collect::<Result<_>>()?;
+                longest = lengths.into_iter().fold(longest, f64::max);
+            }
+            Ok(())
+        })?;
+
+        let scale = libm::ldexp(1.0, -libm::frexp(f64::sqrt(longest)).1);
+        let mut transform = Self { metric, scale, centre: Vec::new(), rotation: Rotation::new(0) };
+        let (mut sums, mut buffer) = (vec![0.0; dimension], Vec::new());
+        for bytes in sample {
+            let embedding = embedding(bytes.into())?;
+            let scaled = transform.scaled(embedding.widen(&mut buffer));
+            sums.iter_mut().zip(scaled).for_each(|(sum, x)| *sum += x);
         }
-        transform
+        transform.centre = sums.iter().map(|sum| (sum / sampled.max(1) as f64) as f32).collect();
+        Ok(transform)
+    }
+
+    /// This transform, with the rotation for codes of that shape.
+    pub(super) fn for_codes(&self, header: &Header) -> Self {
+        Self { centre: self.centre.clone(), rotation: Rotation::new(header.elements()), ..*self }
     }
 
     fn scaled<'a>(&self, vector: &'a [f32]) -> impl Iterator<Item = f64> + use<'a> {
@@ -85,11 +96,6 @@ impl Transform {
         point.resize(self.rotation.elements(), 0.0);
         self.rotation.apply(&mut point);
         point
-    }
-
-    /// The term that a point of this squared length adds to each of its distances.
-    pub(super) fn bias(&self, squared_length: f64) -> f32 {
-        if self.metric == Metric::Dot { 0.0 } else { squared_length as f32 }
     }
 
     /// The distance from a query within which lie all points that have at least `score`. It is

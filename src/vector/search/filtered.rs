@@ -14,14 +14,18 @@
 //! The first two check their own result and give way to the next, since the matches may all lie far
 //! from the query.
 
-use super::difficulty::Difficulty;
 use super::query::{GRAPH_SEARCH_BOUND, VectorQuery, precision_check_index, scan_bound};
-use super::rerank::KnnCollector;
-use super::unfiltered::{Budget, SCANNED_PER_EF};
+use super::rerank::{KnnCollector, Reranker};
+use super::unfiltered::SCANNED_PER_EF;
+use crate::vector::Effort;
+use crate::vector::beam::Width;
 use crate::vector::candidate::Candidate;
 use crate::vector::graph::{Graph, with_layer};
 use crate::vector::searcher::Searcher;
 use crate::{Method, Result, Step};
+
+/// So few matches are scored in less time than it takes to quantise the query, and rerank.
+const FEW: usize = 48;
 
 /// A two-hop search costs about this many plain ones.
 const TWO_HOP_COST: usize = 3;
@@ -46,7 +50,7 @@ pub(crate) trait NodeFilter {
 
 /// A set of nodes, both as a list to scan and as a bitset to test.
 pub(crate) struct NodeSet {
-    /// Ascending. Nodes are numbered by their hashes, so any prefix is a random sample.
+    /// Ascending.
     list: Vec<u32>,
     bits: Vec<u64>,
 }
@@ -85,23 +89,28 @@ impl Searcher {
         &self,
         query: &[f32],
         k: usize,
-        Budget { effort, may_grow }: Budget,
+        effort: Effort,
         filter: &dyn NodeFilter,
         collector: &mut impl KnnCollector,
     ) -> Result<Vec<Step>> {
+        let (nodes, matches) = (self.nodes(), filter.count().max(1));
+        if matches <= FEW {
+            let (reranker, list) = (Reranker::new(self, query)?, &filter.set().list);
+            reranker.score_nodes(list, collector)?;
+            let (candidates, scored) = (list.len(), reranker.take_count());
+            return Ok(vec![Step { method: Method::Scan, beam: 0, candidates, scored }]);
+        }
         let query = VectorQuery::new(self, query)?;
-        let nodes = self.nodes();
-        let matches = filter.count().max(1);
         let mut steps = Vec::new();
         if let Some(ef) = self.choose_ef(effort, k) {
-            let difficulty = || may_grow.then(|| Difficulty::new(precision_check_index(k), nodes));
+            let kth = precision_check_index(k);
             let beats_scan = |ef: usize| ef.saturating_mul(SCANNED_PER_EF) < matches;
 
             // 1. Post-filter, with a beam so wide that about `ef` of its candidates should match.
             let wide_ef = (ef as u64 * nodes as u64 / matches.min(nodes) as u64) as usize;
             if wide_ef <= TWO_HOP_COST * ef && beats_scan(wide_ef) {
-                let is_done =
-                    query.search_post_filtered(filter, wide_ef, k, difficulty(), collector)?;
+                let width = self.width(effort, wide_ef, kth * wide_ef / ef, matches);
+                let is_done = query.search_post_filtered(filter, width, k, collector)?;
                 steps.push(query.take_step(Method::FilteredWalk, wide_ef));
                 if is_done {
                     return Ok(steps);
@@ -110,7 +119,8 @@ impl Searcher {
 
             // 2. Search among the matches by two hops.
             if matches.saturating_mul(TWO_HOP_SPARSITY) >= nodes && beats_scan(TWO_HOP_COST * ef) {
-                let is_done = query.search_two_hop(filter.set(), ef, k, difficulty(), collector)?;
+                let width = self.width(effort, ef, kth, matches / TWO_HOP_COST);
+                let is_done = query.search_two_hop(filter.set(), width, k, collector)?;
                 steps.push(query.take_step(Method::TwoHopWalk, ef));
                 if is_done {
                     return Ok(steps);
@@ -119,8 +129,7 @@ impl Searcher {
         }
 
         // 3. Scan the matches.
-        let list = &filter.set().list;
-        query.scan(list.len(), |i| list[i], k, scan_bound(effort), collector)?;
+        query.scan(Some(&filter.set().list), k, scan_bound(effort), collector)?;
         steps.push(query.take_step(Method::Scan, 0));
         Ok(steps)
     }
@@ -131,21 +140,17 @@ impl VectorQuery<'_> {
     fn search_post_filtered(
         &self,
         filter: &dyn NodeFilter,
-        ef: usize,
+        width: Width,
         k: usize,
-        difficulty: Option<Difficulty>,
         collector: &mut impl KnnCollector,
     ) -> Result<bool> {
-        self.search_graph(ef, k, true, |candidates, estimator| {
+        self.search_graph(width, k, true, |candidates, estimator| {
             // The last hit must lie well inside the beam, or the search has barely looked there.
             let is_match = |candidate: &Candidate| filter.admits(candidate.node());
-            let inner = &candidates[..candidates.len().min((ef / 2).max(2 * k) + 1)];
+            let inner = &candidates[..candidates.len().min((width.ef / 2).max(2 * k) + 1)];
             let mut matches: Vec<Candidate> =
                 inner.iter().copied().filter(is_match).take(k).collect();
-            let radius = self.reranker.radius(collector);
-            let is_lost =
-                difficulty.is_some_and(|mut it| it.is_lost(candidates, &estimator, radius));
-            let is_trusted = matches.len() == k && !is_lost;
+            let is_trusted = matches.len() == k;
             if is_trusted {
                 self.reranker.rerank(&matches, k, estimator, GRAPH_SEARCH_BOUND, collector)?;
                 // Asking the filter costs cache misses, so the radius rules out what it can first.
@@ -169,9 +174,8 @@ impl VectorQuery<'_> {
     fn search_two_hop(
         &self,
         matches: &NodeSet,
-        ef: usize,
+        width: Width,
         k: usize,
-        difficulty: Option<Difficulty>,
         collector: &mut impl KnnCollector,
     ) -> Result<bool> {
         let (base, upper) = (self.searcher.base()?, self.searcher.graph.upper());
@@ -180,7 +184,7 @@ impl VectorQuery<'_> {
             // The descent may end on a node that does not match, so start from the matches around
             // it.
             let nearest = search.greedy_descent(upper.iter().rev(), &estimator, |_| {});
-            let seeds = matches.list.iter().copied().take(SEEDS);
+            let seeds = matches.list.iter().copied().step_by(matches.len().div_ceil(SEEDS).max(1));
             let (candidates, estimator) = with_layer!(base, graph => {
                 let graph = TwoHopGraph { graph, matches };
                 let entry_points: Vec<u32> = graph.neighbours(nearest).chain(seeds).collect();
@@ -188,12 +192,9 @@ impl VectorQuery<'_> {
                     return Ok(false);
                 }
                 let check_at = precision_check_index(k);
-                search.search_adaptively(&graph, estimator, &entry_points, ef, check_at)
+                search.search_adaptively(&graph, estimator, &entry_points, width, check_at)
             });
-            let radius = self.reranker.radius(collector);
-            let is_lost =
-                difficulty.is_some_and(|mut it| it.is_lost(candidates, &estimator, radius));
-            let is_trusted = candidates.len() == ef && !is_lost;
+            let is_trusted = candidates.len() >= width.least;
             if is_trusted {
                 self.reranker.rerank(candidates, k, estimator, GRAPH_SEARCH_BOUND, collector)?;
             }

@@ -3,7 +3,6 @@
 //! `unfiltered` and `filtered` choose between a beam search of the graph and a scan of the codes.
 //! `query` runs either, and `rerank` scores what it finds.
 
-mod difficulty;
 mod filtered;
 mod query;
 mod rerank;
@@ -11,4 +10,3 @@ mod unfiltered;
 
 pub(crate) use self::filtered::{NodeFilter, NodeSet};
 pub(crate) use self::rerank::KnnCollector;
-pub(crate) use self::unfiltered::Budget;

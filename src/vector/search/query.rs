@@ -1,11 +1,13 @@
 //! One query, and its two ways to find candidates: a search of the graph, and a scan of the codes.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 
 use super::rerank::{KnnCollector, Reranker};
 use crate::runtime::parallel::*;
+use crate::store::SparseReads;
 use crate::vector::Effort;
-use crate::vector::beam::BeamSearch;
+use crate::vector::beam::{BeamSearch, Width};
 use crate::vector::candidate::Candidate;
 use crate::vector::graph::{ENTRY_POINT, with_layer};
 use crate::vector::quantise::{DistanceEstimator, ErrorBound, LookUpTables, QuantisedQuery};
@@ -43,8 +45,9 @@ impl<'a> VectorQuery<'a> {
     /// Fails if `vector` does not suit the graph's metric and dimension.
     pub fn new(searcher: &'a Searcher, vector: &[f32]) -> Result<Self> {
         let reranker = Reranker::new(searcher, vector)?;
+        searcher.expect_searches();
         let transform = &searcher.transform;
-        let quantised = QuantisedQuery::from_point(transform, &transform.apply(vector));
+        let quantised = QuantisedQuery::from_point(transform.metric, &transform.apply(vector));
         Ok(Self { searcher, reranker, quantised, estimated: Cell::new(0) })
     }
 
@@ -60,14 +63,14 @@ impl<'a> VectorQuery<'a> {
         DistanceEstimator::coarse(settings.metric, codes, &self.quantised)
     }
 
-    /// Searches the graph for the `k` nearest neighbours, with a beam of `ef`. Calls `then` with
+    /// Searches the graph for the `k` nearest neighbours, with a beam of this `width`. Calls `then` with
     /// the candidates, nearest first, and the estimator that gave their distances.
     ///
-    /// There are `ef` candidates if the graph has that many nodes. With `allow_fast_scan` there may
-    /// be fewer, though still at least `k`.
+    /// A fixed beam is full if the graph has that many nodes. With `allow_fast_scan` it may not be,
+    /// though it still has `k`. An adaptive one is empty if the search was lost.
     pub fn search_graph<R>(
         &self,
-        ef: usize,
+        width: Width,
         k: usize,
         allow_fast_scan: bool,
         then: impl FnOnce(&[Candidate], DistanceEstimator<'_>) -> Result<R>,
@@ -83,9 +86,10 @@ impl<'a> VectorQuery<'a> {
             // 2. Search by FastScan, if the graph has the batches for it. Its rough distances make
             //    it expand two or three nodes for each that it keeps, so half the beam will do.
             if let Some(batches) = searcher.batches.as_ref().filter(|_| allow_fast_scan) {
-                let ef = (ef / 2).max(check_at + 1);
+                let width = width.halved(check_at + 1);
                 let tables = LookUpTables::new(&self.quantised);
-                let found = search.search_fast_scan(batches, &estimator, &tables, entry_point, ef);
+                let found =
+                    search.search_fast_scan(batches, &estimator, &tables, entry_point, width);
                 if found.get(check_at).is_some_and(|&it| !estimator.is_too_coarse_at(it)) {
                     return then(found, estimator);
                 }
@@ -95,7 +99,7 @@ impl<'a> VectorQuery<'a> {
             //    graph's own entry point leads to every node, so with it the beam always fills.
             let entry_points = [entry_point, ENTRY_POINT];
             let (found, estimator) = with_layer!(searcher.base()?, base => {
-                search.search_adaptively(base, estimator, &entry_points, ef, check_at)
+                search.search_adaptively(base, estimator, &entry_points, width, check_at)
             });
             then(found, estimator)
         })
@@ -112,42 +116,64 @@ impl<'a> VectorQuery<'a> {
         })
     }
 
-    /// Brute force over codes: estimates the distance to each of `node_at(0..count)`, and reranks
+    /// Brute force over codes: estimates the distance to each node, or `only` to some, and reranks
     /// those that `bound` cannot rule out of a ranking of `k`.
     ///
     /// It goes in rounds that grow fourfold. All threads of a round prune by the radius that the
     /// rounds before have reached, so they share nothing while they run.
     pub fn scan(
         &self,
-        count: usize,
-        node_at: impl Fn(usize) -> u32 + Sync,
+        only: Option<&[u32]>,
         k: usize,
         bound: ErrorBound,
         collector: &mut impl KnnCollector,
     ) -> Result<()> {
         let estimator = self.estimator();
+        let count = only.map_or(self.searcher.nodes(), <[u32]>::len);
         self.estimated.update(|estimated| estimated + count);
+        if count > SCAN_CHUNK {
+            SparseReads::end(self.searcher.codes.sections().bytes());
+        }
         let mut start = 0;
         while start < count {
-            // 1. Keep the nodes of this round that may be within the radius.
+            // 1. Estimate the distances of this round's nodes.
             let end = count.min(4 * start + 4 * SCAN_CHUNK);
-            let radius = self.searcher.transform.radius(collector.floor());
-            let scan_chunk = |first: usize| {
-                let nodes: Vec<u32> = (first..end.min(first + SCAN_CHUNK)).map(&node_at).collect();
-                estimator.estimate_within(&nodes, radius, bound)
+            let estimate = |first: usize| {
+                let chunk = first..end.min(first + SCAN_CHUNK);
+                let nodes: Cow<'_, [u32]> = match only {
+                    Some(only) => only[chunk].into(),
+                    None => chunk.map(|node| node as u32).collect(),
+                };
+                let mut distances = Vec::new();
+                estimator.distances(&nodes, &mut distances);
+                (nodes, distances)
             };
             let firsts = (start..end).step_by(SCAN_CHUNK);
-            let chunks: Vec<_> = match firsts.len() > 4 && current_num_threads() > 1 {
-                true => (start..end).into_par_iter().step_by(SCAN_CHUNK).map(scan_chunk).collect(),
-                false => firsts.map(scan_chunk).collect(),
+            let within = |radius, (nodes, distances): (Cow<'_, [u32]>, Vec<f32>)| {
+                estimator.within(&nodes, &distances, radius, bound)
+            };
+            let radius = self.reranker.radius(collector);
+            let chunks: Vec<_> = if radius == f32::INFINITY {
+                // 2. While there is no radius, get one by scoring the nearest.
+                let chunks: Vec<_> = firsts.map(estimate).collect();
+                let nearest = chunks.iter().flat_map(|it| Candidate::nearest(&it.0, &it.1, k));
+                let mut nearest: Vec<_> = nearest.collect();
+                nearest.sort_unstable();
+                nearest.truncate(k);
+                self.reranker.score_all(&nearest, collector)?;
+                let radius = self.reranker.radius(collector);
+                let mut rest: Vec<_> = chunks.into_iter().map(|it| within(radius, it)).collect();
+                rest.iter_mut().for_each(|it| it.retain(|it| Some(it) > nearest.last()));
+                rest
+            } else if firsts.len() > 4 && current_num_threads() > 1 {
+                let firsts = (start..end).into_par_iter().step_by(SCAN_CHUNK);
+                firsts.map(|first| within(radius, estimate(first))).collect()
+            } else {
+                firsts.map(|first| within(radius, estimate(first))).collect()
             };
 
-            // 2. Rerank them, which shrinks the radius for the next round.
-            let mut candidates = chunks.concat();
-            if k < candidates.len() {
-                candidates.select_nth_unstable(k);
-            }
-            self.reranker.rerank(&candidates, k, estimator, bound, collector)?;
+            // 3. Rerank those that may be within it, which shrinks it for the next round.
+            self.reranker.rerank_above_floor(&chunks.concat(), estimator, bound, collector)?;
             start = end;
         }
         Ok(())

@@ -11,6 +11,7 @@ use std::cell::Cell;
 use crate::Result;
 use crate::ranking::{OrderedScore, TopK};
 use crate::runtime::simd;
+use crate::vector::AnyEmbedding;
 use crate::vector::candidate::Candidate;
 use crate::vector::metric::ExactScorer;
 use crate::vector::quantise::{DistanceEstimator, ErrorBound};
@@ -111,43 +112,39 @@ impl<'a> Reranker<'a> {
         }
 
         // 3. Score each that may still be within the radius when its turn comes.
-        let mut buffer = Vec::new();
         let mut outcome = Ok(());
         for candidate in shortlist {
             if finer.unwrap_or(estimator).may_be_within(self.radius(collector), bound)(&candidate) {
-                outcome = outcome.and(self.score(candidate.node(), &mut buffer, collector));
+                let embedding = self.searcher.embedding(candidate.node());
+                outcome =
+                    outcome.and(embedding.map(|it| self.score(it, candidate.node(), collector)));
             }
         }
         outcome
     }
 
-    /// Scores all `candidates`. It works in passes, so that their cache misses overlap.
-    fn score_all(&self, candidates: &[Candidate], collector: &mut impl KnnCollector) -> Result<()> {
-        for candidate in candidates {
-            self.searcher.prefetch(candidate.node());
-            collector.prefetch(candidate.node());
-        }
-        // Collected twice, so that a failure does not keep the rest from being asked for.
-        let embeddings: Vec<_> =
-            candidates.iter().map(|candidate| self.searcher.embedding(candidate.node())).collect();
-        let embeddings: Vec<_> = embeddings.into_iter().collect::<Result<_>>()?;
+    pub fn score_all(
+        &self,
+        candidates: &[Candidate],
+        collector: &mut impl KnnCollector,
+    ) -> Result<()> {
+        self.score_nodes(&Vec::from_iter(candidates.iter().map(|it| it.node())), collector)
+    }
+
+    /// It works in passes, so that the cache misses overlap.
+    pub fn score_nodes(&self, nodes: &[u32], collector: &mut impl KnnCollector) -> Result<()> {
+        nodes.iter().for_each(|&node| collector.prefetch(node));
+        let embeddings = self.searcher.embeddings(nodes)?;
         embeddings.iter().for_each(|embedding| simd::prefetch(embedding.bytes().as_ptr()));
-        let mut buffer = Vec::new();
-        for (i, candidate) in candidates.iter().enumerate() {
+        for (i, (embedding, &node)) in embeddings.iter().zip(nodes).enumerate() {
             embeddings.get(i + 1).inspect(|next| simd::prefetch_all(next.bytes()));
-            self.score(candidate.node(), &mut buffer, collector)?;
+            self.score(embedding, node, collector);
         }
         Ok(())
     }
 
-    fn score(
-        &self,
-        node: u32,
-        buffer: &mut Vec<f32>,
-        collector: &mut impl KnnCollector,
-    ) -> Result<()> {
+    fn score(&self, embedding: &AnyEmbedding, node: u32, collector: &mut impl KnnCollector) {
         self.scored.update(|count| count + 1);
-        collector.collect(self.scorer.score(self.searcher.embedding(node)?.widen(buffer)), node);
-        Ok(())
+        collector.collect(self.scorer.score_embedding(embedding), node);
     }
 }

@@ -1,30 +1,15 @@
 //! Search over all nodes of a graph: the k nearest neighbours (k-NN), range search, and the choice
 //! between a graph search and a scan.
 
-use super::difficulty::Difficulty;
 use super::query::{GRAPH_SEARCH_BOUND, VectorQuery, precision_check_index, scan_bound};
 use super::rerank::KnnCollector;
 use crate::vector::Effort;
+use crate::vector::beam::Width;
 use crate::vector::searcher::Searcher;
 use crate::{Method, Result, Step};
 
 /// A graph search with a beam of `ef` takes as long as a scan of about this many times `ef` nodes.
 pub(super) const SCANNED_PER_EF: usize = 32;
-
-/// How hard one graph is searched.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Budget {
-    /// How the search starts.
-    pub(super) effort: Effort,
-    /// Whether a hard query may go on with a wider beam, or a scan.
-    pub(super) may_grow: bool,
-}
-
-impl From<Effort> for Budget {
-    fn from(effort: Effort) -> Self {
-        Self { effort, may_grow: effort == Effort::Auto }
-    }
-}
 
 impl Searcher {
     /// Offers `collector` the nodes that may be among the `k` nearest neighbours of `query`.
@@ -32,33 +17,21 @@ impl Searcher {
         &self,
         query: &[f32],
         k: usize,
-        Budget { effort, may_grow }: Budget,
+        effort: Effort,
         collector: &mut impl KnnCollector,
     ) -> Result<Step> {
         let query = VectorQuery::new(self, query)?;
-        let mut difficulty = Difficulty::new(precision_check_index(k), self.nodes());
-        let mut next_ef = self.choose_ef(effort, k).filter(|_| k > 0);
-        while let Some(ef) = next_ef {
-            let growth = query.search_graph(ef, k, true, |candidates, estimator| {
-                let radius = query.reranker.radius(collector);
-                let growth =
-                    may_grow.then(|| difficulty.growth(candidates, &estimator, radius)).flatten();
-                if growth.is_none() {
-                    query.reranker.rerank(
-                        candidates,
-                        k,
-                        estimator,
-                        GRAPH_SEARCH_BOUND,
-                        collector,
-                    )?;
-                }
-                Ok(growth)
+        if let Some(ef) = self.choose_ef(effort, k).filter(|_| k > 0) {
+            let width = self.width(effort, ef, precision_check_index(k), self.nodes());
+            let is_found = query.search_graph(width, k, true, |candidates, estimator| {
+                query.reranker.rerank(candidates, k, estimator, GRAPH_SEARCH_BOUND, collector)?;
+                Ok(!candidates.is_empty())
             })?;
-            let Some(growth) = growth else { return Ok(query.take_step(Method::Walk, ef)) };
-            next_ef = self.unless_scan_is_faster((ef as f32 * growth) as usize);
+            if is_found {
+                return Ok(query.take_step(Method::Walk, ef));
+            }
         }
-        let count = if k > 0 { self.nodes() } else { 0 };
-        query.scan(count, |i| i as u32, k, scan_bound(effort), collector)?;
+        query.scan((k == 0).then_some(&[]), k, scan_bound(effort), collector)?;
         Ok(query.take_step(Method::Scan, 0))
     }
 
@@ -73,30 +46,31 @@ impl Searcher {
         let query = VectorQuery::new(self, query)?;
         let mut next_ef = self.choose_ef(effort, 1);
         while let Some(ef) = next_ef {
-            let is_done = query.search_graph(ef, ef / 2, false, |candidates, estimator| {
-                let bound = GRAPH_SEARCH_BOUND;
-                let radius = self.transform.radius(collector.floor());
-                let may_be_within = estimator.may_be_within(radius, bound);
-                if candidates.len() == ef && may_be_within(&candidates[ef / 2]) {
-                    return Ok(false);
-                }
-                query.reranker.rerank_above_floor(candidates, estimator, bound, collector)?;
-                Ok(true)
-            })?;
+            let is_done =
+                query.search_graph(Width::fixed(ef), ef / 2, false, |candidates, estimator| {
+                    let bound = GRAPH_SEARCH_BOUND;
+                    let radius = self.transform.radius(collector.floor());
+                    let may_be_within = estimator.may_be_within(radius, bound);
+                    if candidates.len() == ef && may_be_within(&candidates[ef / 2]) {
+                        return Ok(false);
+                    }
+                    query.reranker.rerank_above_floor(candidates, estimator, bound, collector)?;
+                    Ok(true)
+                })?;
             if is_done {
                 return Ok(());
             }
             next_ef = self.unless_scan_is_faster(2 * ef);
         }
-        query.scan(self.nodes(), |i| i as u32, 0, scan_bound(effort), collector)
+        query.scan(None, 0, scan_bound(effort), collector)
     }
 
     /// About how many embeddings could be scored for the cost of [`range_search`](Self::range_search). The
-    /// first nodes are a random sample, so their codes tell what share will reach `floor`.
+    /// lowest handles are a random sample, so their codes tell what share will reach `floor`.
     pub fn range_search_cost(&self, query: &[f32], floor: f32) -> Result<usize> {
         const SAMPLE: usize = 128;
         const GRAPH_SEARCH_COST: usize = 128;
-        let sample: Vec<u32> = (0..self.nodes().min(SAMPLE) as u32).collect();
+        let sample: Vec<u32> = self.graph.by_rank().take(SAMPLE).collect();
         let radius = self.transform.radius(floor);
         let mut within = 0;
         VectorQuery::new(self, query)?
@@ -110,18 +84,27 @@ impl Searcher {
         match effort {
             _ if !self.is_linked() => None,
             Effort::Auto => self.unless_scan_is_faster(self.settings.default_ef(k)),
+            Effort::Adaptive(ef) => self.unless_scan_is_faster(ef.max(k).max(1)),
             Effort::Ef(ef) if self.nodes() > 0 => Some(ef.max(k).clamp(1, self.nodes() + 1)),
             _ => None,
+        }
+    }
+
+    /// The beam of a nominal `ef` whose candidate at `kth` should be the last hit. An adaptive one gives way
+    /// where a scan of `scanned` nodes is faster.
+    pub(super) fn width(&self, effort: Effort, ef: usize, kth: usize, scanned: usize) -> Width {
+        match effort {
+            Effort::Ef(_) => Width::fixed(ef),
+            _ => Width::adaptive(ef, kth, self.nodes(), (scanned / SCANNED_PER_EF).max(2 * ef)),
         }
     }
 
     /// `effort`, for a graph that holds this `share` of all the vectors that are searched. A
     /// smaller graph needs a narrower beam for the same recall, and holds fewer of the hits. The
     /// beam keeps at least `least` of its usual width.
-    pub fn budget_for_share(&self, effort: Effort, k: usize, share: f32, least: f32) -> Budget {
+    pub fn effort_for_share(&self, effort: Effort, k: usize, share: f32, least: f32) -> Effort {
         let ef = (self.settings.default_ef(k) as f32 * share.sqrt().max(least)) as usize;
-        let narrowed = self.unless_scan_is_faster(ef).filter(|_| effort == Effort::Auto);
-        Budget { effort: narrowed.map_or(effort, Effort::Ef), ..effort.into() }
+        if effort == Effort::Auto { Effort::Adaptive(ef) } else { effort }
     }
 
     fn unless_scan_is_faster(&self, ef: usize) -> Option<usize> {

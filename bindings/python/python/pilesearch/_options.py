@@ -39,6 +39,7 @@ class IndexOptions(TypedDict, total=False):
     preset: Literal["compact", "default", "high-recall"]
     codes: PerSpace
     graph_encoding: Literal["csr", "ring"]
+    construction: Literal["clusters", "insertion"]
     m: int
     ef_construction: int
     model: PerSpace
@@ -72,6 +73,7 @@ class SearchOptions(TypedDict, total=False):
     unlike: Names
     offset: int
     ef: int | None
+    adaptive: bool
     exact: bool
     syntax: bool
     mode: Literal["text", "vector", "hybrid"] | None

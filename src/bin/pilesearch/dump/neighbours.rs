@@ -38,7 +38,7 @@ impl<'a> Node<'a> {
                 let graph = Sh25::open(segment.part(sh25::FORMAT, space.map_or(0, |it| it.0))?)?;
                 let handles = graph.handles();
                 most = most.max(handles.len());
-                let by_handle = handle.and_then(|handle| handles.binary_search(&handle).ok());
+                let by_handle = handle.and_then(|handle| graph.node(handle)).map(|it| it as usize);
                 if let Some(number) = by_handle.or(number).filter(|&it| it < handles.len()) {
                     found.push(Self { segment, space, graph, number });
                 }
@@ -86,7 +86,7 @@ impl<'a> Node<'a> {
         }
         let edges = layers.iter().enumerate().flat_map(|(i, it)| it.iter().map(move |to| (i, to)));
         let rows = edges.map(|(layer, neighbour)| {
-            let node = handles.binary_search(&neighbour.hash()).ok();
+            let node = self.graph.node(neighbour.hash()).map(|it| it as usize);
             Ok([json!(layer), json!(node), json!(neighbour.to_string()), ids(node)?])
         });
         report.list("neighbours", ["layer", "node", "handle", "ids"], rows)

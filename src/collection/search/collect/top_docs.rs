@@ -25,6 +25,7 @@ impl Collector for TopDocs<'_> {
         // The oldest segment is usually the largest, so the later ones start from a high threshold.
         let worst = self.best.last().filter(|_| self.best.len() == self.k);
         let found = matches.top_k(self.retriever, self.k, worst.map(|&(score, _)| score))?;
+        matches.scope.segment.prefetch_keys(found.iter().map(|&(number, _)| number));
         self.best.extend(found.into_iter().map(|(number, score): (u32, Score)| {
             (score, matches.scope.candidate(number, score.value.0))
         }));

@@ -33,6 +33,7 @@ def search(
     vector_field: PerSpace | None = None,
     where: str | None = None,
     ef: int | None = None,
+    adaptive: bool = False,
     exact: bool = False,
     syntax: bool = False,
     typos: bool = False,
@@ -52,7 +53,8 @@ def search(
     spark = queries.sparkSession
     tasks = spark.sparkContext.defaultParallelism
     slices = min(tasks, _shard_count(collection))
-    options = {"where": where, "ef": ef, "exact": exact, "syntax": syntax, "typos": typos}
+    effort = {"ef": ef, "adaptive": adaptive, "exact": exact}
+    options = {"where": where, "syntax": syntax, "typos": typos, **effort}
     job = _Job(collection, bool(text), [space for space, _ in spaces], slices, depth, options)
     columns = [side.alias(f"side{number}") for number, side in enumerate(sides)]
     work = (
