@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 import onnxruntime
 from huggingface_hub import hf_hub_download
-from tokenizers import Tokenizer
+from tokenizers import Tokenizer, Truncation
 
 ROUNDS = 3
 FIELDS = ["--text", "title", "--text", "text"]
@@ -43,9 +43,10 @@ class Onnx:
 
     def __init__(self, workers: int) -> None:
         path = hf_hub_download("sentence-transformers/all-MiniLM-L6-v2", "tokenizer.json")
-        self.tokeniser = Tokenizer.from_file(path)
-        self.tokeniser.no_padding()
-        self.tokeniser.enable_truncation(256)
+        tokeniser = Tokenizer.from_file(path)
+        tokeniser.padding = None
+        tokeniser.truncation = Truncation(max_length=256)
+        self.tokeniser = tokeniser.compile()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 2 // workers
         model = hf_hub_download("Xenova/all-MiniLM-L6-v2", "onnx/model.onnx")

@@ -21,7 +21,7 @@ use super::run::{Fragment, INDEX_STEP, Run, Slice};
 use super::{BM25Field, BM25Index, BM25Settings, FieldStatistics, stems};
 use crate::runtime::Reporter;
 use crate::runtime::parallel::*;
-use crate::runtime::sort;
+use crate::runtime::{heap, sort};
 use crate::store::Scratch;
 use crate::{Blob, Error, Result};
 
@@ -30,6 +30,9 @@ const BATCH: usize = 16_384;
 
 /// About how many ranges the terms are cut into.
 const RANGES: usize = 256;
+
+/// From this many documents on, the memory that the runs leave is worth giving back.
+const LARGE: usize = 1 << 18;
 
 /// All that shapes an index, apart from its documents.
 pub(crate) struct IndexWriter<'a> {
@@ -78,6 +81,9 @@ impl IndexWriter<'_> {
         let (ranges, positions) = encoded.collect::<Result<Vec<_>>>()?.into_iter().unzip();
         let fields = scorer.into_fields();
         drop(batches);
+        if keys.len() >= LARGE {
+            heap::trim();
+        }
 
         // 4. Concatenate the ranges.
         let contents = Contents {

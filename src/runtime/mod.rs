@@ -1,5 +1,6 @@
 //! How work is run: on which threads, with which instructions, and who is told of its progress.
 
+pub(crate) mod heap;
 pub(crate) mod parallel;
 pub(crate) mod simd;
 pub(crate) mod sort;

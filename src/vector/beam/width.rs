@@ -16,6 +16,9 @@
 const MARGIN: f32 = 0.0125;
 const SMALL_GRAPH: f32 = 500.0;
 
+/// A smaller graph gets the margin of this many nodes, since on data without structure it needs no less.
+const LEAST_NODES: usize = 75_000;
+
 /// An adaptive beam keeps at least one in this many of its nominal width.
 const MOST_NARROWING: usize = 4;
 
@@ -40,7 +43,7 @@ impl Width {
     /// About `ef` for a typical query in a graph of this many `nodes`. A search that needs `most` is *lost*.
     pub fn adaptive(ef: usize, kth: usize, nodes: usize, most: usize) -> Self {
         let (least, ranks) = ((ef / MOST_NARROWING).max(kth + 1), ef as f32 / (kth + 1) as f32);
-        let size = libm::logf(nodes as f32 / SMALL_GRAPH).max(2.0);
+        let size = libm::logf(nodes.max(LEAST_NODES) as f32 / SMALL_GRAPH);
         let margin = MARGIN * size * libm::logf(ranks.max(1.0));
         Self {
             ef,
