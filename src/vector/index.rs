@@ -169,7 +169,7 @@ impl<T: Element> VectorIndex for AttachedHNSW<T> {
 
     fn top_k(&self, query: &[f32], k: usize) -> Result<Vec<(Hash, f32)>> {
         let mut best = self.collector(k, OrderedScore(f32::NEG_INFINITY));
-        self.searcher.knn(query, k, self.effort, &mut best)?;
+        self.searcher.knn(query, k, self.effort.into(), &mut best)?;
         Ok(best.into_hits())
     }
 

@@ -49,7 +49,7 @@ pub(crate) use self::metric::ExactScorer;
 pub use self::metric::Metric;
 pub(crate) use self::nodes::Nodes;
 pub use self::preference::Preference;
-pub(crate) use self::search::{KnnCollector, NodeFilter, NodeSet};
+pub(crate) use self::search::{Budget, KnnCollector, NodeFilter, NodeSet};
 pub(crate) use self::searcher::Searcher;
 pub(crate) use self::settings::MAX_DIMENSION;
 pub use self::settings::{CodeKind, Construction, Effort, GraphEncoding, HNSWSettings};

@@ -194,7 +194,7 @@ impl HNSWSettings {
 #[doc(alias("SearchParameters", "recall"))]
 #[non_exhaustive]
 pub enum Effort {
-    /// [`Adaptive`](Self::Adaptive), with a width that suits `k`.
+    /// Like [`Adaptive`](Self::Adaptive) with a width that suits `k`, but never narrower than that.
     #[default]
     Auto,
     /// Walks the graph with a beam this wide, or `k` wide if that is more.

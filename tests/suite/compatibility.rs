@@ -134,7 +134,10 @@ fn a_fresh_graph_from_clusters_has_the_pinned_hash() {
         builder.insert(Embedding::new([vector(number), vector(number / 101)].concat())).unwrap();
     }
     let handle = builder.build(&mut MemoryStore::new()).unwrap();
-    assert_eq!(handle.to_string(), "f925597d4f2579b1888b67ced5e961ae2455fa37c4e0346fef624a8c7b7fa88d");
+    assert_eq!(
+        handle.to_string(),
+        "f925597d4f2579b1888b67ced5e961ae2455fa37c4e0346fef624a8c7b7fa88d"
+    );
 }
 
 #[test]

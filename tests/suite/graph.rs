@@ -336,13 +336,14 @@ fn hits_that_tie_go_to_the_lower_handle() {
 #[test]
 fn an_adaptive_beam_does_less_for_an_easy_query_than_a_fixed_one_and_more_for_a_hard_one() {
     let rng = &mut Rng::with_seed(14);
-    let mut vectors = samples::vectors(rng, 6_000, 96);
-    let (easy, hard) = (samples::vector(rng, 96), samples::vector(rng, 96));
+    let mut vectors = samples::vectors(rng, 4_000, 384);
+    // In so many dimensions, a random query is about as far from every vector.
+    let (easy, hard) = (samples::vector(rng, 384), samples::vector(rng, 384));
     vectors.extend((0..12).map(|_| samples::near(rng, &easy, 0.4)));
     let document = |(id, vector): (usize, _)| Document::new(id.to_string()).vector(vector);
     let documents = vectors.into_iter().enumerate().map(document);
     let collection =
-        crate::collection::collect(Schema::new().vectors(HNSWSettings::new(96)), documents);
+        crate::collection::collect(Schema::new().vectors(HNSWSettings::new(384)), documents);
     let work = |query: &[f32], effort| {
         let (hits, work) = collection.explain(&Search::new().vector(query).effort(effort)).unwrap();
         (hits, work[0].steps.iter().map(|step| step.candidates).sum::<usize>())
@@ -351,5 +352,14 @@ fn an_adaptive_beam_does_less_for_an_easy_query_than_a_fixed_one_and_more_for_a_
     assert_eq!(work(&easy, adaptive).0, work(&easy, Effort::Exact).0);
     assert!(work(&easy, adaptive).1 < work(&easy, fixed).1);
     assert!(work(&hard, adaptive).1 > work(&hard, fixed).1);
-    assert_eq!(work(&hard, Effort::Auto), work(&hard, Effort::Adaptive(116)));
+    assert!(work(&easy, Effort::Auto).1 >= work(&easy, Effort::Ef(116)).1);
+}
+
+#[test]
+fn random_vectors_of_few_dimensions_keep_their_recall_by_default() {
+    let rng = &mut Rng::with_seed(15);
+    let twins = Twins::new(&samples::vectors(rng, 10_000, 32));
+    let twins = Twins { graph: twins.graph.with_effort(Effort::Auto), ..twins };
+    let recall = twins.recall(&samples::vectors(rng, 50, 32));
+    assert!(recall >= 0.98, "{recall}");
 }

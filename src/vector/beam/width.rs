@@ -54,6 +54,11 @@ impl Width {
         }
     }
 
+    /// This adaptive width, but at least its nominal one.
+    pub fn never_narrower(self) -> Self {
+        Self { least: self.least.max(self.ef), ..self }
+    }
+
     /// About half as wide, but with room for this many `hits`.
     pub fn halved(self, hits: usize) -> Self {
         let [ef, least, most] = [self.ef, self.least, self.most].map(|it| (it / 2).max(hits));

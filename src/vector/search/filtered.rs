@@ -16,8 +16,7 @@
 
 use super::query::{GRAPH_SEARCH_BOUND, VectorQuery, precision_check_index, scan_bound};
 use super::rerank::{KnnCollector, Reranker};
-use super::unfiltered::SCANNED_PER_EF;
-use crate::vector::Effort;
+use super::unfiltered::{Budget, SCANNED_PER_EF};
 use crate::vector::beam::Width;
 use crate::vector::candidate::Candidate;
 use crate::vector::graph::{Graph, with_layer};
@@ -89,7 +88,7 @@ impl Searcher {
         &self,
         query: &[f32],
         k: usize,
-        effort: Effort,
+        budget @ Budget { effort, .. }: Budget,
         filter: &dyn NodeFilter,
         collector: &mut impl KnnCollector,
     ) -> Result<Vec<Step>> {
@@ -109,7 +108,7 @@ impl Searcher {
             // 1. Post-filter, with a beam so wide that about `ef` of its candidates should match.
             let wide_ef = (ef as u64 * nodes as u64 / matches.min(nodes) as u64) as usize;
             if wide_ef <= TWO_HOP_COST * ef && beats_scan(wide_ef) {
-                let width = self.width(effort, wide_ef, kth * wide_ef / ef, matches);
+                let width = self.width(budget, wide_ef, kth * wide_ef / ef, matches);
                 let is_done = query.search_post_filtered(filter, width, k, collector)?;
                 steps.push(query.take_step(Method::FilteredWalk, wide_ef));
                 if is_done {
@@ -119,7 +118,7 @@ impl Searcher {
 
             // 2. Search among the matches by two hops.
             if matches.saturating_mul(TWO_HOP_SPARSITY) >= nodes && beats_scan(TWO_HOP_COST * ef) {
-                let width = self.width(effort, ef, kth, matches / TWO_HOP_COST);
+                let width = self.width(budget, ef, kth, matches / TWO_HOP_COST);
                 let is_done = query.search_two_hop(filter.set(), width, k, collector)?;
                 steps.push(query.take_step(Method::TwoHopWalk, ef));
                 if is_done {

@@ -10,3 +10,4 @@ mod unfiltered;
 
 pub(crate) use self::filtered::{NodeFilter, NodeSet};
 pub(crate) use self::rerank::KnnCollector;
+pub(crate) use self::unfiltered::Budget;

@@ -11,18 +11,33 @@ use crate::{Method, Result, Step};
 /// A graph search with a beam of `ef` takes as long as a scan of about this many times `ef` nodes.
 pub(super) const SCANNED_PER_EF: usize = 32;
 
+/// How hard one graph is searched.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Budget {
+    pub(super) effort: Effort,
+    /// Whether an adaptive beam may be narrower than its nominal width. By default it may not: in few
+    /// dimensions without structure, every query looks easy.
+    may_narrow: bool,
+}
+
+impl From<Effort> for Budget {
+    fn from(effort: Effort) -> Self {
+        Self { effort, may_narrow: matches!(effort, Effort::Adaptive(_)) }
+    }
+}
+
 impl Searcher {
     /// Offers `collector` the nodes that may be among the `k` nearest neighbours of `query`.
     pub fn knn(
         &self,
         query: &[f32],
         k: usize,
-        effort: Effort,
+        budget @ Budget { effort, .. }: Budget,
         collector: &mut impl KnnCollector,
     ) -> Result<Step> {
         let query = VectorQuery::new(self, query)?;
         if let Some(ef) = self.choose_ef(effort, k).filter(|_| k > 0) {
-            let width = self.width(effort, ef, precision_check_index(k), self.nodes());
+            let width = self.width(budget, ef, precision_check_index(k), self.nodes());
             let is_found = query.search_graph(width, k, true, |candidates, estimator| {
                 query.reranker.rerank(candidates, k, estimator, GRAPH_SEARCH_BOUND, collector)?;
                 Ok(!candidates.is_empty())
@@ -92,19 +107,23 @@ impl Searcher {
 
     /// The beam of a nominal `ef` whose candidate at `kth` should be the last hit. An adaptive one gives way
     /// where a scan of `scanned` nodes is faster.
-    pub(super) fn width(&self, effort: Effort, ef: usize, kth: usize, scanned: usize) -> Width {
-        match effort {
+    pub(super) fn width(&self, budget: Budget, ef: usize, kth: usize, scanned: usize) -> Width {
+        let adaptive =
+            || Width::adaptive(ef, kth, self.nodes(), (scanned / SCANNED_PER_EF).max(2 * ef));
+        match budget.effort {
             Effort::Ef(_) => Width::fixed(ef),
-            _ => Width::adaptive(ef, kth, self.nodes(), (scanned / SCANNED_PER_EF).max(2 * ef)),
+            _ if budget.may_narrow => adaptive(),
+            _ => adaptive().never_narrower(),
         }
     }
 
     /// `effort`, for a graph that holds this `share` of all the vectors that are searched. A
     /// smaller graph needs a narrower beam for the same recall, and holds fewer of the hits. The
     /// beam keeps at least `least` of its usual width.
-    pub fn effort_for_share(&self, effort: Effort, k: usize, share: f32, least: f32) -> Effort {
+    pub fn budget_for_share(&self, effort: Effort, k: usize, share: f32, least: f32) -> Budget {
         let ef = (self.settings.default_ef(k) as f32 * share.sqrt().max(least)) as usize;
-        if effort == Effort::Auto { Effort::Adaptive(ef) } else { effort }
+        let narrowed = if effort == Effort::Auto { Effort::Adaptive(ef) } else { effort };
+        Budget { effort: narrowed, ..effort.into() }
     }
 
     fn unless_scan_is_faster(&self, ef: usize) -> Option<usize> {

@@ -14,8 +14,8 @@ use super::Side;
 use crate::collection::segment::{Segment, Selection};
 use crate::collection::view::Address;
 use crate::ranking::OrderedScore;
-use crate::vector::KnnCollector;
-use crate::{Effort, Result, Step};
+use crate::vector::{Budget, KnnCollector};
+use crate::{Result, Step};
 
 /// One side of a search, which finds documents and scores them.
 pub(super) trait Retriever {
@@ -82,16 +82,16 @@ impl<'a> SegmentScope<'a> {
         number: usize,
         query: &[f32],
         k: usize,
-        effort: Effort,
+        budget: Budget,
         collector: &mut impl KnnCollector,
     ) -> Result<Vec<Step>> {
         let space = self.segment.space(number)?;
         match self.selection {
             Some(selection) => {
                 let filter = selection.in_space(number, space);
-                space.searcher.knn_filtered(query, k, effort, &filter, collector)
+                space.searcher.knn_filtered(query, k, budget, &filter, collector)
             }
-            None => Ok(vec![space.searcher.knn(query, k, effort, collector)?]),
+            None => Ok(vec![space.searcher.knn(query, k, budget, collector)?]),
         }
     }
 

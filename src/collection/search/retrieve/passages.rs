@@ -6,9 +6,9 @@
 use foldhash::HashSet;
 
 use super::{Retrieved, Score, SegmentScope};
+use crate::Result;
 use crate::ranking::{OrderedScore, TopK};
-use crate::vector::ExactScorer;
-use crate::{Effort, Result};
+use crate::vector::{Budget, ExactScorer};
 
 /// The first round asks for this many passages for each hit, and each later one for so many times more.
 const GROWTH: usize = 3;
@@ -20,7 +20,7 @@ pub(super) fn knn(
     query: &[f32],
     k: usize,
     threshold: OrderedScore,
-    effort: Effort,
+    budget: Budget,
 ) -> Result<Retrieved> {
     let space = scope.segment.space(number)?;
     let is_admitted = |it: &u32| scope.selection.is_none_or(|only| only.documents.contains(*it));
@@ -29,7 +29,7 @@ pub(super) fn knn(
     while documents.len() < k {
         wanted = wanted.saturating_mul(GROWTH).min(space.searcher.nodes());
         let mut nearest = TopK::new(wanted, threshold);
-        steps.extend(scope.knn(number, query, wanted, effort, &mut nearest)?);
+        steps.extend(scope.knn(number, query, wanted, budget, &mut nearest)?);
         let nearest = nearest.into_ranked();
         let is_all = nearest.len() < wanted || wanted == space.searcher.nodes();
         let mut previous = None;

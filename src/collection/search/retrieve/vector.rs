@@ -7,7 +7,7 @@ use super::{Candidate, Retrieved, Retriever, Score, SegmentScope, passages};
 use crate::collection::view::Address;
 use crate::ranking::{OrderedScore, TopK};
 use crate::runtime::simd;
-use crate::vector::{ExactScorer, KnnCollector};
+use crate::vector::{Budget, ExactScorer, KnnCollector};
 use crate::{Collection, Effort, Metric, Result, Side};
 
 /// The least share of the usual beam with which a small segment is searched, and probed.
@@ -35,19 +35,19 @@ impl<'a> VectorRetriever<'a> {
         scope: &SegmentScope<'_>,
         k: usize,
         threshold: Option<Score>,
-        effort: Effort,
+        budget: Budget,
     ) -> Result<Retrieved> {
         let space = scope.segment.space(self.space)?;
         let threshold = threshold.map_or(OrderedScore(f32::NEG_INFINITY), |score| score.value);
         if space.map.has_passages() {
-            return passages::knn(scope, self.space, &self.query, k, threshold, effort);
+            return passages::knn(scope, self.space, &self.query, k, threshold, budget);
         }
         let mut collector = DocumentCollector {
             map: &space.map,
             admitted: scope.selection.map(|selection| &selection.documents),
             best: TopK::new(k, threshold),
         };
-        let steps = scope.knn(self.space, &self.query, k, effort, &mut collector)?;
+        let steps = scope.knn(self.space, &self.query, k, budget, &mut collector)?;
         let scored = |(number, value)| (number, Score { value, raw: 0 });
         Ok(Retrieved { documents: collector.best.into_ranked().map(scored).collect(), steps })
     }
@@ -113,7 +113,7 @@ impl Retriever for VectorRetriever<'_> {
         let searcher = &scope.segment.space(self.space)?.searcher;
         let share = scope.segment.len() as f32 / self.collection.len() as f32;
         let [usual, narrow] = [LEAST_BEAM, LEAST_PROBE]
-            .map(|least| searcher.effort_for_share(self.effort, k, share, least));
+            .map(|least| searcher.budget_for_share(self.effort, k, share, least));
         // A small segment of edits seldom holds many of the hits, so a narrow beam probes it first.
         let mut steps = Vec::new();
         if threshold.is_some() && !scope.segment.parts.is_shard() && narrow != usual {
