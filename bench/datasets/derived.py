@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+
 from layout import Floats
 
 PASSAGE_COPIES = 10
