@@ -38,7 +38,7 @@ impl CandidatePool {
         self.limit.map_or(f32::INFINITY, Candidate::distance)
     }
 
-    /// Drops the candidates that an adaptive beam no longer needs. Returns false if the search is lost.
+    /// Drops the candidates that lie beyond an adaptive beam's margin. Returns false if the search is lost.
     #[inline(always)]
     pub fn narrow(&mut self, estimator: &DistanceEstimator<'_>) -> bool {
         let Self { candidates, width, .. } = self;
