@@ -29,6 +29,7 @@
 //! | Feature, all on by default | Adds |
 //! |---|---|
 //! | `cli` | the command |
+//! | `encryption` | the constructors of a [`Key`], for encrypted piles |
 //! | `input` | the modules `input`, with readers of JSON, CSV, HTML, folders and arrays, and `pipeline` |
 //! | `npz`, `parquet`, `xlsx`, `zstd` | those formats to the readers |
 //! | `languages` | the stemmers and stop words of [`Language`] |
@@ -45,6 +46,8 @@ pub mod query;
 
 mod bm25;
 mod collection;
+#[cfg(feature = "encryption")]
+mod encryption;
 mod error;
 mod meaning;
 mod ranking;
@@ -72,8 +75,8 @@ pub use crate::meaning::{Embedder, Reranker};
 pub use crate::ranking::{Method, Step};
 pub use crate::runtime::Progress;
 pub use crate::store::{
-    Blob, BlobSink, BlobSource, Damage, Handle, Hashed, MemoryStore, Move, Notice, PartialPile,
-    Pile, Snapshot,
+    Blob, BlobRanges, BlobSink, BlobSource, Damage, Handle, Hashed, Key, MemoryStore, Move, Notice,
+    PartialPile, Pile, Snapshot,
 };
 pub use crate::text::{
     Analyser, Bigrams, Identifiers, Language, NGrams, Standard, TextQuery, Token, Words,

@@ -6,6 +6,7 @@ use zerocopy::FromBytes;
 use zerocopy::little_endian::U32;
 
 use crate::codes::Block;
+use crate::lazy::LazyBytes;
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::version::Version;
 use crate::{Result, layout};
@@ -58,7 +59,7 @@ pub fn place(slot: usize, element: usize) -> (usize, usize) {
 pub struct Batches {
     sections: Sections,
     header: Header,
-    data: Bytes,
+    data: LazyBytes,
 }
 
 impl Batches {
@@ -72,7 +73,12 @@ impl Batches {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let sections = Sections::open(FORMAT, bytes)?;
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        let sections = Sections::open_lazy(FORMAT, bytes)?;
         let header: Header = sections.header()?;
         let elements = header.elements.get();
         let batches = header.batches.get();
@@ -100,7 +106,8 @@ impl Batches {
     #[inline(always)]
     pub fn bytes(&self, node: u32) -> &[u8] {
         let size = self.header.batches.get() as usize * self.header.batch_size();
-        &self.data[node as usize * size..][..size]
+        let start = node as usize * size;
+        self.data.get(start..start + size).expect("the node is in the graph")
     }
 
     /// The batches of `node`: each one's lead, and its codes in a block for every eight elements.

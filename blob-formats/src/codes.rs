@@ -2,9 +2,12 @@
 //! an embedding after scaling, centring and rotation, and a *code* is a quantised point. See
 //! `spec/SCOD.md`.
 
+use std::ops::Range;
+
 use anybytes::{Bytes, View};
 use zerocopy::little_endian::{F32, F64, U32};
 
+use crate::lazy::{Flags, Lazy, LazyBytes};
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::version::Version;
 use crate::{Result, layout};
@@ -82,6 +85,56 @@ pub struct Plane {
     pub blocks: View<[Block]>,
 }
 
+/// Loads the parts of a [`Plane`], a few nodes at a time. One bit stands for their codes and their factors,
+/// since a search does little else with a node than to read those.
+#[derive(Clone)]
+pub struct PlaneLoader {
+    factors: Lazy<Factors>,
+    accuracies: Lazy<Accuracy>,
+    blocks: Lazy<Block>,
+    /// The blocks of a node.
+    stride: usize,
+    /// A bit for each [`NODES_PER_FLAG`](Self::NODES_PER_FLAG).
+    loaded: Flags,
+}
+
+impl PlaneLoader {
+    const NODES_PER_FLAG: usize = 4;
+
+    /// Whether the codes and factors of all nodes are known to be loaded.
+    pub fn is_loaded(&self) -> bool {
+        self.blocks.is_loaded() && self.factors.is_loaded()
+    }
+
+    /// Loads the code and the factors of `node`, which must be in the plane.
+    #[inline(always)]
+    pub fn load(&self, node: u32) {
+        let flag = node as usize / Self::NODES_PER_FLAG;
+        if !self.loaded.get(flag) {
+            self.load_flag(flag);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn load_flag(&self, flag: usize) {
+        self.load_range(flag * Self::NODES_PER_FLAG..(flag + 1) * Self::NODES_PER_FLAG);
+        self.loaded.set(flag);
+    }
+
+    /// Loads the codes and the factors of `nodes`.
+    pub fn load_range(&self, nodes: Range<usize>) {
+        self.blocks.load(nodes.start * self.stride..nodes.end * self.stride);
+        self.factors.load(nodes);
+    }
+
+    /// Loads the accuracy of `node`.
+    #[inline(always)]
+    pub fn load_accuracy(&self, node: u32) {
+        self.accuracies.load(node as usize..node as usize + 1);
+    }
+}
+
 /// A view of an SCOD blob.
 #[derive(Clone)]
 #[doc(alias("quantized vectors", "RaBitQ"))]
@@ -89,7 +142,9 @@ pub struct Codes {
     sections: Sections,
     header: Header,
     centre: View<[F32]>,
+    /// Not loaded.
     planes: Vec<Plane>,
+    loaders: Vec<PlaneLoader>,
 }
 
 impl Codes {
@@ -119,25 +174,38 @@ impl Codes {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let sections = Sections::open(FORMAT, bytes)?;
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        let sections = Sections::open_lazy(FORMAT, bytes)?;
         let header: Header = sections.header()?;
         FORMAT.check(matches!((header.bits, header.planes), (1 | 2 | 4, 1) | (4, 2)), "bits")?;
         FORMAT.check((1..=1 << 16).contains(&header.dimension.get()), "dimension")?;
         let nodes = u64::from(header.nodes.get());
-        let plane = |number| {
-            Ok(Plane {
-                factors: sections.rows(b"FACT", number, Some(nodes))?,
-                accuracies: sections.rows(b"ACCU", number, Some(nodes))?,
-                worst: sections.rows(b"WRST", number, Some(1))?[0],
-                blocks: sections.rows(b"CODE", number, Some(nodes * header.blocks() as u64))?,
-            })
-        };
-        Ok(Self {
-            centre: sections.rows(b"CNTR", 0, Some(header.dimension.get().into()))?,
-            planes: (0..header.planes.into()).map(plane).collect::<Result<_>>()?,
-            header,
-            sections,
-        })
+        let (mut planes, mut loaders) = (Vec::new(), Vec::new());
+        for number in 0..header.planes.into() {
+            let factors = sections.rows(b"FACT", number, Some(nodes))?;
+            let accuracies = sections.rows(b"ACCU", number, Some(nodes))?;
+            let blocks = sections.rows(b"CODE", number, Some(nodes * header.blocks() as u64))?;
+            planes.push(Plane {
+                factors: factors.unloaded_view(),
+                accuracies: accuracies.unloaded_view(),
+                worst: sections.rows(b"WRST", number, Some(1))?.all()[0],
+                blocks: blocks.unloaded_view(),
+            });
+            let loaded = Flags::new(factors.len().div_ceil(PlaneLoader::NODES_PER_FLAG));
+            loaders.push(PlaneLoader {
+                factors,
+                accuracies,
+                blocks,
+                stride: header.blocks(),
+                loaded,
+            });
+        }
+        let centre = sections.rows(b"CNTR", 0, Some(header.dimension.get().into()))?.into_view();
+        Ok(Self { sections, header, centre, planes, loaders })
     }
 
     /// The codes in which node `i` is what node `order[i]` is here. `order` is a permutation. If nothing else
@@ -172,9 +240,16 @@ impl Codes {
         &self.centre
     }
 
-    /// The planes, coarsest first.
+    /// The planes, coarsest first. Loads them all.
     #[inline]
     pub fn planes(&self) -> &[Plane] {
+        self.sections.lazy().all();
         &self.planes
+    }
+
+    /// The planes, and for each what loads the parts that are to be read.
+    #[inline]
+    pub fn unloaded_planes(&self) -> (&[Plane], &[PlaneLoader]) {
+        (&self.planes, &self.loaders)
     }
 }

@@ -1,10 +1,11 @@
 //! SDOC and SPAG: stored documents, in compressed pages that are blobs of their own.
 //! See `spec/SDOC.md`.
 
-use anybytes::{Bytes, View};
+use anybytes::Bytes;
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, IntoBytes};
 
+use crate::lazy::{Lazy, LazyBytes};
 use crate::packed::Packed;
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::version::Version;
@@ -27,8 +28,8 @@ const MAX_RATIO: usize = 255;
 #[derive(Clone)]
 pub struct Directory {
     sections: Sections,
-    pages: View<[Hash]>,
-    ends: View<[U32]>,
+    pages: Lazy<Hash>,
+    ends: Lazy<U32>,
 }
 
 impl Directory {
@@ -46,7 +47,12 @@ impl Directory {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let sections = Sections::open(DIRECTORY_FORMAT, bytes)?;
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        let sections = Sections::open_lazy(DIRECTORY_FORMAT, bytes)?;
         let pages = sections.rows::<Hash>(b"PAGE", 0, None)?;
         let ends = sections.rows(b"ENDS", 0, Some(pages.len() as u64))?;
         Ok(Self { sections, pages, ends })
@@ -59,19 +65,19 @@ impl Directory {
 
     /// The handles of the pages, in the order of their documents.
     pub fn pages(&self) -> &[Hash] {
-        &self.pages
+        self.pages.all()
     }
 
     /// The number of each page's first document.
     pub fn firsts(&self) -> impl Iterator<Item = u32> {
-        [0].into_iter().chain(self.ends.iter().map(|end| end.get())).take(self.pages.len())
+        [0].into_iter().chain(self.ends.all().iter().map(|end| end.get())).take(self.pages.len())
     }
 
     /// The page that holds `document`, and its place there.
     pub fn locate(&self, document: u32) -> Result<(Hash, usize)> {
-        let page = self.ends.partition_point(|end| end.get() <= document);
-        let first = page.checked_sub(1).map_or(0, |before| self.ends[before].get());
-        let handle = self.pages.get(page).ok_or_else(|| DIRECTORY_FORMAT.damaged("page list"))?;
+        let page = self.ends.partition_point(0..self.ends.len(), |end| end.get() <= document);
+        let first = self.ends.row(page.wrapping_sub(1)).map_or(0, |end| end.get());
+        let handle = self.pages.row(page).ok_or_else(|| DIRECTORY_FORMAT.damaged("page list"))?;
         Ok((*handle, document.wrapping_sub(first) as usize))
     }
 }
@@ -106,7 +112,7 @@ impl Page {
         let offsets = sections.packed(b"OFFS", 0, None)?;
         PAGE_FORMAT.check(!offsets.is_empty(), "offsets")?;
         let length = offsets.get(offsets.len() - 1);
-        let records = sections.decode(b"DATA", 0, |frames| decompress(&frames, length))?;
+        let records = sections.decode(b"DATA", 0, |frames| decompress(frames.all(), length))?;
         Ok(Self { offsets, records })
     }
 

@@ -1,7 +1,8 @@
 //! SEMB: which embedding a model gave for which text. See `spec/SEMB.md`.
 
-use anybytes::{Bytes, View};
+use anybytes::Bytes;
 
+use crate::lazy::{Lazy, LazyBytes};
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::version::Version;
 use crate::{Hash, Result, layout};
@@ -26,7 +27,7 @@ pub fn key(model: Hash, text: &str) -> Hash {
 
 /// A view of an SEMB blob.
 #[derive(Clone)]
-pub struct EmbeddingCache(View<[Entry]>);
+pub struct EmbeddingCache(Lazy<Entry>);
 
 impl EmbeddingCache {
     /// Encodes `entries`, which may come in any order. Of those with one key, the least is kept.
@@ -40,17 +41,32 @@ impl EmbeddingCache {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        Sections::open(FORMAT, bytes)?.rows(b"ROWS", 0, None).map(Self)
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        Sections::open_lazy(FORMAT, bytes)?.rows(b"ROWS", 0, None).map(Self)
+    }
+
+    /// How many entries there are.
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     /// All entries, ascending by key.
     pub fn entries(&self) -> &[Entry] {
-        &self.0
+        self.0.all()
     }
 
     /// The handle of the embedding under `key`, by binary search.
     pub fn get(&self, key: Hash) -> Option<Hash> {
-        let place = self.0.binary_search_by_key(&key, |entry| entry.key).ok()?;
-        Some(self.0[place].embedding)
+        let place = self.0.partition_point(0..self.0.len(), |entry| entry.key < key);
+        self.0.row(place).filter(|entry| entry.key == key).map(|entry| entry.embedding)
     }
 }

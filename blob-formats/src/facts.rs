@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use anybytes::{Bytes, View};
+use anybytes::Bytes;
+use zerocopy::Immutable;
 use zerocopy::little_endian::U32;
 
+use crate::lazy::{Lazy, LazyBytes};
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::version::Version;
 use crate::{Result, Value};
@@ -27,7 +29,7 @@ fn bucket_of(value: &Value, buckets: usize) -> usize {
 
 /// The run at `index` of an array of offsets, kept within `0..limit`.
 #[inline]
-fn run(offsets: &[U32], index: usize, limit: usize) -> Range<usize> {
+fn run(offsets: &Lazy<U32>, index: usize, limit: usize) -> Range<usize> {
     match offsets.get(index..index.wrapping_add(2)) {
         Some([start, end]) => {
             let end = (end.get() as usize).min(limit);
@@ -35,6 +37,17 @@ fn run(offsets: &[U32], index: usize, limit: usize) -> Range<usize> {
         }
         _ => 0..0,
     }
+}
+
+/// The rows in the run at `index`, and where they start.
+#[inline]
+fn children<'a, T: Immutable>(
+    offsets: &Lazy<U32>,
+    index: usize,
+    rows: &'a Lazy<T>,
+) -> (usize, &'a [T]) {
+    let run = run(offsets, index, rows.len());
+    (run.start, rows.get(run).unwrap_or_default())
 }
 
 /// The offsets of `runs` runs, given the run of each item.
@@ -49,11 +62,11 @@ fn offsets(runs: usize, items: impl Iterator<Item = usize>) -> Vec<U32> {
 /// sparse rows: one array of keys, and the offsets at which each parent's children start.
 #[derive(Clone)]
 pub struct Trie {
-    firsts: View<[U32]>,
-    second_offsets: View<[U32]>,
-    seconds: View<[U32]>,
-    third_offsets: View<[U32]>,
-    thirds: View<[U32]>,
+    firsts: Lazy<U32>,
+    second_offsets: Lazy<U32>,
+    seconds: Lazy<U32>,
+    third_offsets: Lazy<U32>,
+    thirds: Lazy<U32>,
 }
 
 impl Trie {
@@ -84,21 +97,21 @@ impl Trie {
     /// What occurs in the first position, ascending.
     #[inline]
     pub fn firsts(&self) -> &[U32] {
-        &self.firsts
+        self.firsts.all()
     }
 
     /// What follows `first`, ascending.
     #[inline]
     pub fn seconds(&self, first: u32) -> &[U32] {
-        &self.seconds[run(&self.second_offsets, first as usize, self.seconds.len())]
+        children(&self.second_offsets, first as usize, &self.seconds).1
     }
 
     /// What follows `first` and `second`, ascending.
     #[inline]
     pub fn thirds(&self, first: u32, second: u32) -> &[U32] {
-        let seconds = run(&self.second_offsets, first as usize, self.seconds.len());
-        match self.seconds[seconds.clone()].binary_search(&second.into()) {
-            Ok(i) => &self.thirds[run(&self.third_offsets, seconds.start + i, self.thirds.len())],
+        let (start, seconds) = children(&self.second_offsets, first as usize, &self.seconds);
+        match seconds.binary_search(&second.into()) {
+            Ok(i) => children(&self.third_offsets, start + i, &self.thirds).1,
             Err(_) => &[],
         }
     }
@@ -109,8 +122,8 @@ impl Trie {
 #[doc(alias("triples", "hexastore"))]
 pub struct Facts {
     sections: Sections,
-    values: View<[Value]>,
-    buckets: View<[U32]>,
+    values: Lazy<Value>,
+    buckets: Lazy<U32>,
     tries: Vec<Trie>,
 }
 
@@ -123,7 +136,12 @@ impl Facts {
         let count = values.len();
         values.sort_by_cached_key(|value| bucket_of(value, count));
         let buckets = offsets(count, values.iter().map(|value| bucket_of(value, count)));
-        let number = |value: Value| find(&values, &buckets, &value).expect("every value is listed");
+        let (values, buckets) = (Bytes::from(values), Bytes::from(buckets));
+        let lazy =
+            LazyBytes::from(values.clone()).cast().zip(LazyBytes::from(buckets.clone()).cast());
+        let find =
+            |value| lazy.as_ref().and_then(|(values, buckets)| find(values, buckets, &value));
+        let number = |value: Value| find(value).expect("every value is listed");
         let mut rows: Vec<[u32; 3]> = facts.iter().map(|fact| fact.map(number)).collect();
         rows.sort_unstable();
         rows.dedup();
@@ -139,7 +157,12 @@ impl Facts {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let sections = Sections::open(FORMAT, bytes)?;
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        let sections = Sections::open_lazy(FORMAT, bytes)?;
         let values = sections.rows::<Value>(b"VALS", 0, None)?;
         let buckets = sections.rows(b"BUCK", 0, Some(values.len() as u64 + 1))?;
         let tries = (0..6).map(|number| Trie::open(&sections, number, values.len()));
@@ -170,7 +193,7 @@ impl Facts {
     /// The value with this number; all zeros if there is none.
     #[inline]
     pub fn value(&self, number: u32) -> Value {
-        self.values.get(number as usize).copied().unwrap_or_default()
+        self.values.row(number as usize).copied().unwrap_or_default()
     }
 
     /// The trie that starts with the positions `first` and `second`, which differ.
@@ -194,11 +217,11 @@ impl Facts {
 
 /// The number of `value`: its index in `values`, which are grouped by hash bucket.
 #[inline]
-fn find(values: &[Value], buckets: &[U32], value: &Value) -> Option<u32> {
-    let bucket = run(buckets, bucket_of(value, values.len()), values.len());
-    let index = match &values[bucket.clone()] {
+fn find(values: &Lazy<Value>, buckets: &Lazy<U32>, value: &Value) -> Option<u32> {
+    let (start, bucket) = children(buckets, bucket_of(value, values.len()), values);
+    let index = match bucket {
         few @ ([] | [_] | [_, _] | [_, _, _]) => few.iter().position(|other| other == value),
         many => many.binary_search(value).ok(),
     };
-    index.map(|index| (bucket.start + index) as u32)
+    index.map(|index| (start + index) as u32)
 }

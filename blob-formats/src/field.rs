@@ -6,6 +6,7 @@ use std::ops::Range;
 use anybytes::Bytes;
 
 use crate::Result;
+use crate::lazy::LazyBytes;
 use crate::packed::Packed;
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::sh25::Csr;
@@ -89,7 +90,12 @@ impl FieldIndex {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let sections = Sections::open(FORMAT, bytes)?;
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        let sections = Sections::open_lazy(FORMAT, bytes)?;
         let values = sections.decode(b"VALS", 0, Table::open)?;
         let (by_value, by_document) = (Csr::open(&sections, 0)?, Csr::open(&sections, 1)?);
         FORMAT.check(by_value.nodes() == values.len() as usize, "value count")?;

@@ -4,14 +4,17 @@
 //!
 //! Opening a view checks the header and the sizes of the sections, in constant time. The content
 //! is not read until it is asked for, so damage inside a section can give a wrong answer; it never
-//! gives a panic or an endless loop. The blob's hash is the check for that.
+//! gives a panic or an endless loop. The blob's hash is the check for that. A view from `open_lazy`
+//! [loads](lazy) each range before it reads it, which is where a pile makes that check.
 
 pub mod batches;
 pub mod codes;
 pub mod documents;
 pub mod embedding_cache;
+pub mod encrypted;
 pub mod facts;
 pub mod field;
+pub mod lazy;
 pub mod manifest;
 pub mod node_map;
 pub mod packed;
@@ -24,6 +27,7 @@ pub mod sections;
 pub mod sh25;
 pub mod table;
 pub mod tombstones;
+pub mod tree;
 
 mod error;
 mod value;

@@ -53,8 +53,8 @@ impl Manifest {
     /// Checks the structure.
     pub fn open(bytes: Bytes) -> Result<Self> {
         let sections = Sections::open(FORMAT, bytes)?;
-        let (schema, parts) =
-            (sections.decode(b"SCHM", 0, Some)?, sections.rows(b"PART", 0, None)?);
+        let schema = sections.decode(b"SCHM", 0, Some)?.into_bytes();
+        let parts = sections.rows(b"PART", 0, None)?.into_view();
         Ok(Self { sections, schema, parts })
     }
 

@@ -3,6 +3,7 @@
 use anybytes::Bytes;
 
 use crate::Result;
+use crate::lazy::LazyBytes;
 use crate::packed::Packed;
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::sh25::Csr;
@@ -56,7 +57,12 @@ impl NodeMap {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let sections = Sections::open(FORMAT, bytes)?;
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        let sections = Sections::open_lazy(FORMAT, bytes)?;
         let nodes = sections.packed(b"NODE", 0, None)?;
         let documents = Csr::open(&sections, 0)?;
         let has_passages = sections.format().version >= Version::SECOND.number;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use anybytes::Bytes;
+use crate::lazy::LazyBytes;
 
 /// Any number of this many bits can be read with one unaligned 8-byte load.
 const MAX_WIDTH: u32 = 56;
@@ -57,7 +57,7 @@ pub(crate) fn read_bits(bytes: &[u8], bit: u64, width: u32) -> u64 {
 pub struct Packed {
     length: usize,
     width: u32,
-    bits: Bytes,
+    bits: LazyBytes,
 }
 
 impl Packed {
@@ -84,14 +84,14 @@ impl Packed {
         Self::encode(std::iter::once(0).chain(ends))
     }
 
-    pub(crate) fn open(bytes: Bytes) -> Option<Self> {
-        let header = u64::from_le_bytes(*bytes.first_chunk()?);
+    pub(crate) fn open(bytes: LazyBytes) -> Option<Self> {
+        let header = u64::from_le_bytes(*bytes.get(0..8)?.first_chunk()?);
         let length = header >> 8;
         let width = header as u8 as u32;
         let is_valid = (1..=MAX_WIDTH).contains(&width)
             && (length * u64::from(width)).div_ceil(8) + 16 == bytes.len() as u64;
         let length = usize::try_from(length).ok()?;
-        is_valid.then(|| Self { length, width, bits: bytes.slice(8..) })
+        Some(Self { length, width, bits: bytes.slice(8..bytes.len()).filter(|_| is_valid)? })
     }
 
     /// How many numbers there are.
@@ -108,20 +108,21 @@ impl Packed {
     /// The number at `index`. Past the end, it is arbitrary.
     #[inline(always)]
     pub fn get(&self, index: usize) -> u64 {
-        read_bits(&self.bits, self.bit(index), self.width)
+        read_bits(self.bits(index..index.wrapping_add(1)), self.bit(index), self.width)
     }
 
     /// For an array of offsets, the run at `index`, kept within `0..limit`.
     #[inline(always)]
     pub fn run(&self, index: usize, limit: usize) -> Range<usize> {
-        let end = self.get(index.wrapping_add(1)).min(limit as u64);
-        self.get(index).min(end) as usize..end as usize
+        let bits = self.bits(index..index.wrapping_add(2));
+        let end = read_bits(bits, self.bit(index.wrapping_add(1)), self.width).min(limit as u64);
+        read_bits(bits, self.bit(index), self.width).min(end) as usize..end as usize
     }
 
     /// The numbers at `indices`.
     #[inline(always)]
     pub fn slice(&self, indices: Range<usize>) -> impl ExactSizeIterator<Item = u64> + Clone {
-        let bits: &[u8] = &self.bits;
+        let bits = self.bits(indices.clone());
         let width = self.width;
         indices.map(move |index| read_bits(bits, index as u64 * u64::from(width), width))
     }
@@ -129,7 +130,23 @@ impl Packed {
     /// Where the number at `index` lies, for prefetching.
     #[inline(always)]
     pub fn address(&self, index: usize) -> *const u8 {
-        self.bits.as_ptr().wrapping_add((self.bit(index) / 8) as usize)
+        self.bits.unloaded().as_ptr().wrapping_add((self.bit(index) / 8) as usize)
+    }
+
+    /// All bits, with those loaded that a read of the numbers at `indices` looks at.
+    #[inline(always)]
+    fn bits(&self, indices: Range<usize>) -> &[u8] {
+        if !self.bits.is_loaded() {
+            self.load(indices);
+        }
+        self.bits.unloaded()
+    }
+
+    /// Not inlined, so that a loop over an array that is loaded stays small.
+    #[inline(never)]
+    fn load(&self, indices: Range<usize>) {
+        let [start, end] = [indices.start, indices.end].map(|index| (self.bit(index) / 8) as usize);
+        self.bits.load(start..end.saturating_add(8));
     }
 
     #[inline(always)]
@@ -151,7 +168,7 @@ mod tests {
             numbers in prop::collection::vec(any::<u64>(), 0..70),
         ) {
             let numbers: Vec<u64> = numbers.iter().map(|n| n & ((1 << width) - 1)).collect();
-            let packed = Packed::open(Packed::encode(numbers.iter().copied()).into()).unwrap();
+            let packed = Packed::open(anybytes::Bytes::from(Packed::encode(numbers.iter().copied())).into()).unwrap();
             prop_assert_eq!(packed.slice(0..packed.len()).collect::<Vec<_>>(), numbers);
         }
     }

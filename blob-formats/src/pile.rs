@@ -10,8 +10,8 @@ use crate::sections::{Format, Tag};
 use crate::version::{self, MAX_RELEASE, Version};
 use crate::{FormatError, Hash, Result, layout};
 
-/// The magic and version.
-pub const FORMAT: Format = Format::new(b"PILE", 1);
+/// The magic and the latest version, which is that of an [encrypted](crate::encrypted) pile.
+pub const FORMAT: Format = Format::new(b"PILE", 2);
 
 /// The size of the file header and of a record header. Records start at multiples of it.
 pub const SLOT: usize = 64;
@@ -33,7 +33,7 @@ layout! {
     }
 }
 
-/// The first bytes of a new pile.
+/// The first bytes of a new pile that is not encrypted.
 pub fn file_header() -> [u8; SLOT] {
     file_header_of(Version::FIRST)
 }
@@ -52,7 +52,7 @@ fn zero_padded<const N: usize>(bytes: &[u8]) -> [u8; N] {
     std::array::from_fn(|i| bytes.get(i).copied().unwrap_or(0))
 }
 
-/// Checks the first bytes of a file.
+/// Checks the first bytes of a file that is not encrypted.
 pub fn check_file_header(bytes: &[u8]) -> Result<()> {
     if !bytes.starts_with(&file_header()[..8]) {
         return Err(FormatError::WrongKind { expected: FORMAT.magic, found: Tag::of(bytes) });
@@ -80,6 +80,8 @@ pub enum RecordKind {
     Commit,
     /// Zeros, which move the next record to where it is [safe](safe_offset).
     Padding,
+    /// The hash [tree](crate::tree) of the blob just before it.
+    Tree,
 }
 
 impl RecordKind {
@@ -90,11 +92,13 @@ impl RecordKind {
             Self::Run => *b"RUN_",
             Self::Commit => *b"CMIT",
             Self::Padding => *b"PAD_",
+            Self::Tree => *b"TREE",
         })
     }
 
     fn from_tag(tag: Tag) -> Option<Self> {
-        [Self::Blob, Self::Run, Self::Commit, Self::Padding].into_iter().find(|k| k.tag() == tag)
+        let all = [Self::Blob, Self::Run, Self::Commit, Self::Padding, Self::Tree];
+        all.into_iter().find(|kind| kind.tag() == tag)
     }
 }
 

@@ -2,9 +2,12 @@
 //!
 //! A *place* is a position and a field in one number: `position × fields + field`.
 
+use std::ops::Range;
+
 use anybytes::Bytes;
 
 use crate::Result;
+use crate::lazy::LazyBytes;
 use crate::packed::{BitWriter, Packed, read_bits, width_of};
 use crate::sections::{Format, SectionWriter, Sections};
 use crate::version::Version;
@@ -64,7 +67,7 @@ impl PlacesWriter {
 pub struct Positions {
     sections: Sections,
     offsets: Packed,
-    data: Bytes,
+    data: LazyBytes,
 }
 
 impl Positions {
@@ -80,7 +83,12 @@ impl Positions {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let sections = Sections::open(FORMAT, bytes)?;
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        let sections = Sections::open_lazy(FORMAT, bytes)?;
         let offsets = sections.packed(b"OFFS", 0, None)?;
         let data = sections.decode(b"DATA", 0, Some)?;
         Ok(Self { sections, offsets, data })
@@ -94,10 +102,11 @@ impl Positions {
     /// The places of the term of rank `term`, which has `frequency` postings.
     pub fn term(&self, term: u32, frequency: u32) -> Result<Places<'_>> {
         let table = (frequency.saturating_sub(1) as usize / BLOCK) * size_of::<u32>();
-        let bytes = self.data.get(self.offsets.get(term as usize) as usize..);
-        let parts = bytes.and_then(|bytes| bytes.split_at_checked(table));
-        let (table, blocks) = parts.ok_or_else(|| FORMAT.damaged("offsets"))?;
-        Ok(Places { table: table.as_chunks().0, blocks })
+        let Range { start, end } = self.offsets.run(term as usize, self.data.len());
+        let table = self.data.get(start..start.saturating_add(table));
+        let table = table.ok_or_else(|| FORMAT.damaged("offsets"))?;
+        let blocks = start + table.len();
+        Ok(Places { table: table.as_chunks().0, data: &self.data, start: blocks, end })
     }
 }
 
@@ -107,17 +116,31 @@ impl Positions {
 pub struct Places<'a> {
     /// Where each block after the first starts.
     table: &'a [[u8; 4]],
-    blocks: &'a [u8],
+    data: &'a LazyBytes,
+    /// Where the blocks start and end in `data`.
+    start: usize,
+    end: usize,
 }
 
 impl Places<'_> {
+    /// The bytes from the start of a block on, of which its own are loaded.
+    #[inline(always)]
+    fn block(&self, block: usize) -> &[u8] {
+        let offset = |entry: usize| {
+            Some(self.start.saturating_add(u32::from_le_bytes(*self.table.get(entry)?) as usize))
+        };
+        let start = offset(block.wrapping_sub(1)).unwrap_or(self.start);
+        if !self.data.is_loaded() {
+            self.data.load(start..offset(block).unwrap_or(self.end).saturating_add(8));
+        }
+        self.data.unloaded().get(start..).unwrap_or_default()
+    }
+
     /// Replaces `out` by the places of the posting at `index`. Decodes no others.
     #[inline(always)]
     pub fn read(&self, index: u32, out: &mut Vec<u32>) {
         out.clear();
-        let entry = (index as usize / BLOCK).checked_sub(1).and_then(|entry| self.table.get(entry));
-        let offset = entry.map_or(0, |&offset| u32::from_le_bytes(offset) as usize);
-        let mut bits = self.blocks.get(offset..).unwrap_or_default();
+        let mut bits = self.block(index as usize / BLOCK);
         // The block's header is a varint.
         let mut header = 0;
         for shift in (0..42).step_by(7) {

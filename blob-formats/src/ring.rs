@@ -3,6 +3,7 @@
 use anybytes::Bytes;
 
 use crate::Result;
+use crate::lazy::LazyBytes;
 use crate::packed::{Packed, width_of};
 use crate::sections::{SectionWriter, Sections};
 
@@ -46,11 +47,18 @@ impl RingBits {
         }
     }
 
+    /// Loads the levels, which [`open`](Self::open) does not.
+    pub(crate) fn load(&self, sections: &Sections) {
+        let levels = (0..self.levels.len() as u32).filter_map(|it| sections.find(b"WAVE", it));
+        levels.for_each(|level| level.load(0..level.len()));
+    }
+
     pub(crate) fn open(sections: &Sections, nodes: usize) -> Result<Self> {
         let offsets = sections.packed(b"LOWS", 0, Some(nodes as u64 + 1))?;
         let size = offsets.get(nodes).div_ceil(64) * 8;
         let level = |number| {
-            sections.decode(b"WAVE", number, |bits| (bits.len() as u64 == size).then_some(bits))
+            let decode = |bits: LazyBytes| (bits.len() as u64 == size).then(|| bits.memory());
+            sections.decode(b"WAVE", number, decode)
         };
         Ok(Self { levels: (0..level_count(nodes)).map(level).collect::<Result<_>>()?, offsets })
     }

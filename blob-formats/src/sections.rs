@@ -8,6 +8,7 @@ use anybytes::{Bytes, View};
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
+use crate::lazy::{Lazy, LazyBytes};
 use crate::packed::Packed;
 use crate::version::{self, Version};
 use crate::{FormatError, Result, layout};
@@ -169,31 +170,42 @@ impl SectionWriter {
 #[derive(Clone)]
 pub struct Sections {
     format: Format,
+    /// The same as `lazy`, for the method that lends it.
     bytes: Bytes,
+    lazy: LazyBytes,
     table: View<[Section]>,
 }
 
 impl Sections {
     /// Checks the magic, the version, and that the sections fill the blob in order.
     pub fn open(format: Format, bytes: Bytes) -> Result<Self> {
-        let found = Tag::of(&bytes);
+        Self::open_lazy(format, bytes.into())
+    }
+
+    /// Like [`open`](Self::open), and loads only the table.
+    pub fn open_lazy(format: Format, bytes: LazyBytes) -> Result<Self> {
+        let start = bytes.get(0..bytes.len().min(size_of::<Preamble>())).unwrap_or_default();
+        let found = Tag::of(start);
         if found != format.magic {
             return Err(FormatError::WrongKind { expected: format.magic, found });
         }
         let (preamble, _) =
-            Preamble::read_from_prefix(&bytes).map_err(|_| format.damaged("header"))?;
+            Preamble::read_from_prefix(start).map_err(|_| format.damaged("header"))?;
         let version = preamble.version.get();
         format.check(version > 0, "version")?;
         let sections = Self::with_table(Format { version, ..format }, bytes, preamble.sections);
         if version > format.version {
             let release = sections.ok().and_then(|sections| sections.find(RELEASE, 0));
+            let release = release.map(LazyBytes::into_bytes);
             return Err(version::too_new(format, version, release.as_deref().unwrap_or_default()));
         }
         sections
     }
 
     /// Checks the table of `count` sections, which is laid out alike in every version.
-    fn with_table(format: Format, bytes: Bytes, count: U16) -> Result<Self> {
+    fn with_table(format: Format, lazy: LazyBytes, count: U16) -> Result<Self> {
+        lazy.load(0..size_of::<Preamble>() + usize::from(count.get()) * size_of::<Section>());
+        let bytes = lazy.memory();
         let mut rest = bytes.slice(size_of::<Preamble>()..);
         let table = rest
             .view_prefix_with_elems::<[Section]>(count.get().into())
@@ -205,7 +217,7 @@ impl Sections {
             end = section.offset.get().saturating_add(section.length.get());
         }
         format.check(end == bytes.len() as u64, "length")?;
-        Ok(Self { format, bytes, table })
+        Ok(Self { format, bytes, lazy, table })
     }
 
     /// The magic and version of this blob.
@@ -213,9 +225,15 @@ impl Sections {
         self.format
     }
 
-    /// The whole blob.
+    /// The whole blob, loaded.
     pub fn bytes(&self) -> &Bytes {
+        self.lazy.all();
         &self.bytes
+    }
+
+    /// The whole blob, as far as it is loaded.
+    pub fn lazy(&self) -> &LazyBytes {
+        &self.lazy
     }
 
     /// The sections, in the order of their bytes.
@@ -223,10 +241,10 @@ impl Sections {
         &self.table
     }
 
-    pub(crate) fn find(&self, tag: &[u8; 4], number: u32) -> Option<Bytes> {
+    pub(crate) fn find(&self, tag: &[u8; 4], number: u32) -> Option<LazyBytes> {
         let row = self.table.iter().find(|row| row.tag.0 == *tag && row.number == number)?;
         let start = row.offset.get() as usize;
-        Some(self.bytes.slice(start..start + row.length.get() as usize))
+        self.lazy.slice(start..start + row.length.get() as usize)
     }
 
     /// Decodes a section that must be there.
@@ -234,7 +252,7 @@ impl Sections {
         &self,
         tag: &[u8; 4],
         number: u32,
-        decode: impl FnOnce(Bytes) -> Option<T>,
+        decode: impl FnOnce(LazyBytes) -> Option<T>,
     ) -> Result<T> {
         let decoded = self.find(tag, number).and_then(decode);
         decoded.ok_or_else(|| self.format.damaged(format_args!("section {}", Tag(*tag))))
@@ -242,21 +260,16 @@ impl Sections {
 
     /// The `HEAD` section. A later release may have appended fields to it.
     pub(crate) fn header<T: FromBytes>(&self) -> Result<T> {
-        self.decode(b"HEAD", 0, |bytes| Some(T::read_from_prefix(&bytes).ok()?.0))
+        self.decode(b"HEAD", 0, |bytes| Some(T::read_from_prefix(bytes.all()).ok()?.0))
     }
 
     /// A section of rows: exactly `length` of them, if that is given.
-    pub(crate) fn rows<T>(
-        &self,
-        tag: &[u8; 4],
-        number: u32,
-        length: Option<u64>,
-    ) -> Result<View<[T]>>
+    pub(crate) fn rows<T>(&self, tag: &[u8; 4], number: u32, length: Option<u64>) -> Result<Lazy<T>>
     where
         T: FromBytes + Immutable + KnownLayout + Unaligned,
     {
         self.decode(tag, number, |bytes| {
-            let rows = bytes.view::<[T]>().ok()?;
+            let rows = bytes.cast::<T>()?;
             length.is_none_or(|length| length == rows.len() as u64).then_some(rows)
         })
     }

@@ -3,9 +3,10 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use anybytes::{Bytes, View};
+use anybytes::Bytes;
 use zerocopy::little_endian::U32;
 
+use crate::lazy::{Lazy, LazyBytes};
 use crate::packed::Packed;
 use crate::ring::RingBits;
 use crate::sections::{Format, SectionWriter, Sections};
@@ -134,7 +135,7 @@ pub enum Base {
 pub struct Sh25 {
     sections: Sections,
     header: Header,
-    handles: View<[Hash]>,
+    handles: Lazy<Hash>,
     /// From version 2, the node of each rank.
     order: Option<Packed>,
     base: Base,
@@ -178,7 +179,12 @@ impl Sh25 {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let sections = Sections::open(FORMAT, bytes)?;
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        let sections = Sections::open_lazy(FORMAT, bytes)?;
         let header: Header = sections.header()?;
         FORMAT.check(header.nodes <= MAX_NODES, "node count")?;
         let handles = sections.rows::<Hash>(b"NODE", 0, Some(header.nodes.get().into()))?;
@@ -210,9 +216,20 @@ impl Sh25 {
         &self.header
     }
 
-    /// The handle of each node's embedding.
+    /// How many nodes there are.
+    pub fn nodes(&self) -> usize {
+        self.handles.len()
+    }
+
+    /// The handle of the embedding of `node`, if that is a node.
+    #[inline]
+    pub fn handle(&self, node: u32) -> Option<Hash> {
+        self.handles.row(node as usize).copied()
+    }
+
+    /// The handle of each node's embedding. Loads them all.
     pub fn handles(&self) -> &[Hash] {
-        &self.handles
+        self.handles.all()
     }
 
     /// Whether nodes are numbered by cluster, and not by rank.
@@ -226,7 +243,7 @@ impl Sh25 {
         while !ranks.is_empty() {
             let rank = ranks.start + ranks.len() / 2;
             let node = self.node_at(rank);
-            match self.handles[node as usize].cmp(&handle) {
+            match self.handle(node)?.cmp(&handle) {
                 Ordering::Less => ranks.start = rank + 1,
                 Ordering::Equal => return Some(node),
                 Ordering::Greater => ranks.end = rank,
@@ -246,8 +263,11 @@ impl Sh25 {
         self.order.as_ref().map_or(rank as u32, |order| order.get(rank).min(last) as u32)
     }
 
-    /// The layer with all nodes.
+    /// The layer with all nodes. Loads the levels of a ring.
     pub fn base(&self) -> &Base {
+        if let Base::Ring(ring) = &self.base {
+            ring.load(&self.sections);
+        }
         &self.base
     }
 

@@ -2,10 +2,10 @@
 
 use std::cmp::Ordering;
 
-use anybytes::{Bytes, View};
 use zerocopy::IntoBytes;
 use zerocopy::little_endian::U64;
 
+use crate::lazy::{Lazy, LazyBytes};
 use crate::{Value, layout};
 
 /// Entries in a block. The first is stored whole, as a restart point.
@@ -55,8 +55,8 @@ fn split_entry<'a>(bytes: &mut &'a [u8]) -> Option<(usize, &'a [u8])> {
 #[doc(alias("term dictionary", "sorted string table", "front coding"))]
 pub struct Table {
     length: u32,
-    blocks: View<[BlockStart]>,
-    entries: Bytes,
+    blocks: Lazy<BlockStart>,
+    entries: LazyBytes,
 }
 
 impl Table {
@@ -84,10 +84,12 @@ impl Table {
         [&(length as u64).to_le_bytes(), blocks.as_bytes(), &data].concat()
     }
 
-    pub(crate) fn open(mut bytes: Bytes) -> Option<Self> {
-        let length = u32::try_from(bytes.view_prefix::<U64>().ok()?.get()).ok()?;
-        let blocks = bytes.view_prefix_with_elems((length as usize).div_ceil(BLOCK)).ok()?;
-        Some(Self { length, blocks, entries: bytes })
+    pub(crate) fn open(bytes: LazyBytes) -> Option<Self> {
+        let length = u32::try_from(u64::from_le_bytes(*bytes.get(0..8)?.first_chunk()?)).ok()?;
+        let end = ((length as usize).div_ceil(BLOCK).checked_mul(size_of::<BlockStart>())?)
+            .checked_add(8)?;
+        let (blocks, entries) = (bytes.slice(8..end)?.cast()?, bytes.slice(end..bytes.len())?);
+        Some(Self { length, blocks, entries })
     }
 
     /// How many entries there are.
@@ -100,21 +102,29 @@ impl Table {
         self.length == 0
     }
 
+    /// Loads all of the table.
+    pub fn load(&self) {
+        self.blocks.all();
+        self.entries.all();
+    }
+
     /// The rank of `wanted`, or else the rank that it would have. Takes logarithmic time.
     pub fn search(&self, wanted: &[u8]) -> Result<u32, u32> {
         // Bisect the blocks by their first entries, and then scan one without rebuilding its
         // entries.
         let head = u64::from_be_bytes(head_of(wanted));
-        let mut after = self.blocks.partition_point(|block| u64::from_be_bytes(block.head) < head);
+        let count = self.blocks.len();
+        let mut after =
+            self.blocks.partition_point(0..count, |it| u64::from_be_bytes(it.head) < head);
         // Heads alone are bisected without a branch. Only a tie needs the entries.
-        if self.blocks.get(after).is_some_and(|block| u64::from_be_bytes(block.head) == head) {
-            after += self.blocks[after..].partition_point(|block| {
-                let first = || split_entry(&mut self.bytes_from(block)).unwrap_or_default().1;
-                u64::from_be_bytes(block.head) == head && first() <= wanted
+        if self.blocks.row(after).is_some_and(|block| u64::from_be_bytes(block.head) == head) {
+            after = self.blocks.partition_point(after..count, |block| {
+                let first = || split_entry(&mut self.bytes_from(block, 3 + MAX_ENTRY));
+                u64::from_be_bytes(block.head) == head && first().unwrap_or_default().1 <= wanted
             });
         }
         let Some(block) = after.checked_sub(1) else { return Err(0) };
-        let mut bytes = self.bytes_from(&self.blocks[block]);
+        let mut bytes = self.block(block);
         let end = (after * BLOCK).min(self.length as usize) as u32;
         // Every entry so far is less than `wanted`, and the last shares `matched` bytes with it.
         let mut matched = 0;
@@ -144,11 +154,10 @@ impl Table {
 
     /// The entry at `rank` in a table of values; all zeros past the end.
     pub fn value(&self, rank: u32) -> Value {
-        let Some(block) = self.blocks.get(rank as usize / BLOCK).filter(|_| rank < self.length)
-        else {
+        if rank >= self.length {
             return Value::default();
-        };
-        let mut bytes = self.bytes_from(block);
+        }
+        let mut bytes = self.block(rank as usize / BLOCK);
         let mut buffer = [0; 2 * 32];
         let mut length = 0;
         for _ in 0..=rank as usize % BLOCK {
@@ -168,8 +177,8 @@ impl Table {
     /// Where [`value`](Self::value) starts to read the entries, for prefetching.
     #[inline]
     pub fn address(&self, rank: u32) -> *const u8 {
-        let block = self.blocks.get(rank as usize / BLOCK);
-        block.map_or(&self.entries[..], |block| self.bytes_from(block)).as_ptr()
+        let offset = self.blocks.row(rank as usize / BLOCK).map_or(0, |block| block.offset.get());
+        self.entries.unloaded().as_ptr().wrapping_add(offset as usize)
     }
 
     /// The entries from `rank` on, in a table of values.
@@ -181,12 +190,7 @@ impl Table {
     /// The entries from `rank` on.
     #[inline]
     pub fn entries(&self, rank: u32) -> Entries<'_> {
-        let block = rank as usize / BLOCK;
-        let mut entries = Entries {
-            bytes: self.blocks.get(block).map_or(&[], |block| self.bytes_from(block)),
-            left: self.length.saturating_sub((block * BLOCK) as u32),
-            entry: [0; MAX_ENTRY],
-        };
+        let mut entries = Entries { stored: FrontCoded::new(self, rank), entry: [0; MAX_ENTRY] };
         for _ in 0..rank as usize % BLOCK {
             entries.advance();
         }
@@ -197,23 +201,63 @@ impl Table {
     /// rank, how many bytes it shares with the entry before, and its other bytes.
     #[inline]
     pub fn front_coded(&self, rank: u32) -> impl Iterator<Item = (u32, usize, &[u8])> {
-        let block = self.blocks.get(rank as usize / BLOCK);
-        let mut bytes = block.map_or(&[][..], |block| self.bytes_from(block));
-        (rank - rank % BLOCK as u32..self.length).map_while(move |rank| {
-            split_entry(&mut bytes).map(|(shared, suffix)| (rank, shared, suffix))
-        })
+        FrontCoded::new(self, rank)
     }
 
+    /// The bytes of the block with this number, and a few more that allow wide copies.
     #[inline]
-    fn bytes_from(&self, block: &BlockStart) -> &[u8] {
-        self.entries.get(block.offset.get() as usize..).unwrap_or_default()
+    fn block(&self, number: usize) -> &[u8] {
+        let (start, end) = match self.blocks.get(number..self.blocks.len().min(number + 2)) {
+            Some([block, next]) => (block, next.offset.get()),
+            Some([last]) => (last, self.entries.len() as u64),
+            _ => return &[],
+        };
+        self.bytes_from(start, (end.saturating_sub(start.offset.get()) as usize).saturating_add(32))
+    }
+
+    /// `length` bytes from the start of `block` on, or as many as there are.
+    #[inline]
+    fn bytes_from(&self, block: &BlockStart, length: usize) -> &[u8] {
+        let start = block.offset.get() as usize;
+        let end = start.saturating_add(length).min(self.entries.len());
+        self.entries.get(start..end).unwrap_or_default()
+    }
+}
+
+/// See [`Table::front_coded`].
+struct FrontCoded<'a> {
+    table: &'a Table,
+    /// That of the next entry.
+    rank: u32,
+    /// The rest of its block.
+    bytes: &'a [u8],
+}
+
+impl<'a> FrontCoded<'a> {
+    #[inline]
+    fn new(table: &'a Table, rank: u32) -> Self {
+        Self { table, rank: rank - rank % BLOCK as u32, bytes: &[] }
+    }
+}
+
+impl<'a> Iterator for FrontCoded<'a> {
+    type Item = (u32, usize, &'a [u8]);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let rank = Some(self.rank).filter(|&rank| rank < self.table.length)?;
+        if (rank as usize).is_multiple_of(BLOCK) {
+            self.bytes = self.table.block(rank as usize / BLOCK);
+        }
+        let (shared, suffix) = split_entry(&mut self.bytes)?;
+        self.rank += 1;
+        Some((rank, shared, suffix))
     }
 }
 
 /// Decodes a table's entries in order, each into the same buffer.
 pub struct Entries<'a> {
-    bytes: &'a [u8],
-    left: u32,
+    stored: FrontCoded<'a>,
     entry: [u8; MAX_ENTRY],
 }
 
@@ -221,8 +265,7 @@ impl Entries<'_> {
     /// The next entry, or `None` from the end on.
     #[inline]
     pub fn advance(&mut self) -> Option<&[u8]> {
-        self.left = self.left.checked_sub(1)?;
-        let (shared, suffix) = split_entry(&mut self.bytes)?;
+        let (_, shared, suffix) = self.stored.next()?;
         let entry = self.entry.get_mut(..shared + suffix.len())?;
         entry[shared..].copy_from_slice(suffix);
         Some(entry)
@@ -247,7 +290,7 @@ mod tests {
             probes in prop::collection::vec(entry(), 20),
         ) {
             let entries: Vec<_> = entries.into_iter().collect();
-            let table = Table::open(Table::encode(entries.iter().map(Vec::as_slice)).into()).unwrap();
+            let table = Table::open(anybytes::Bytes::from(Table::encode(entries.iter().map(Vec::as_slice))).into()).unwrap();
             for probe in probes.iter().chain(&entries) {
                 let found = table.search(probe).map(|r| r as usize).map_err(|r| r as usize);
                 prop_assert_eq!(found, entries.binary_search(probe));

@@ -24,7 +24,7 @@ impl Tombstones {
 
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        Sections::open(FORMAT, bytes)?.rows(b"DOCS", 0, None).map(Self)
+        Sections::open(FORMAT, bytes)?.rows(b"DOCS", 0, None).map(|rows| Self(rows.into_view()))
     }
 
     /// The documents, ascending.

@@ -68,7 +68,7 @@ mod tests {
         for version in [Version::FIRST, SECOND] {
             let sections = Sections::open(NEW_READER, blob(NEW_READER, version)).unwrap();
             assert_eq!(sections.format().version, version.number);
-            assert_eq!(*sections.find(b"DATA", 0).unwrap(), [1, 2, 3]);
+            assert_eq!(sections.find(b"DATA", 0).unwrap().all(), [1, 2, 3]);
         }
     }
 

@@ -8,6 +8,9 @@
 
 #[path = "../../src/bin/pilesearch/dump/mod.rs"]
 mod dump;
+#[path = "../../src/bin/pilesearch/keys.rs"]
+#[allow(dead_code, reason = "the command's other verbs use the rest")]
+mod keys;
 #[path = "../../src/bin/pilesearch/terminal.rs"]
 #[allow(dead_code, reason = "the command's other verbs use the rest")]
 mod terminal;

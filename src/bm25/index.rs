@@ -11,29 +11,47 @@ use super::cursor::TermCursor;
 use super::max_score;
 use super::weights::{self, Scale};
 use crate::ranking::{OrderedScore, TopK};
-use crate::{Blob, Result};
+use crate::store::Watch;
+use crate::{Blob, BlobSource, Hash, Result};
 
 /// A view of an SB25 blob: BM25 scores for documents named by 32-byte keys.
 ///
 /// A document's score is the sum of its scores for the query's terms, and a term that the query
 /// repeats counts as often. Every match scores above zero. Cloning is cheap.
+///
+/// One from a pile checks each range when it first reads it. Once it has met damage, every method that
+/// returns a `Result` fails. Those that do not have a `try_` twin, or read only the header.
 #[derive(Clone)]
 #[doc(alias("inverted index", "IndexReader", "SegmentReader"))]
 pub struct BM25Index {
     view: Sb25,
+    watch: Watch,
 }
 
 impl Blob for BM25Index {
     fn from_bytes(bytes: Bytes) -> Result<Self> {
-        Ok(Self { view: Sb25::open(bytes)? })
+        Ok(Self { view: Sb25::open(bytes)?, watch: Watch::default() })
+    }
+
+    fn read_from(store: &dyn BlobSource, hash: Hash) -> Result<Self> {
+        Self::open(store, hash, Watch::default())
     }
 
     fn bytes(&self) -> &Bytes {
         self.view.sections().bytes()
     }
+
+    fn try_bytes(&self) -> Result<&Bytes> {
+        let bytes = self.bytes();
+        self.watch.verify().map(|()| bytes)
+    }
 }
 
 impl BM25Index {
+    pub(crate) fn open(store: &dyn BlobSource, hash: Hash, watch: Watch) -> Result<Self> {
+        Ok(Self { view: watch.open(store, hash, Sb25::open_lazy)?, watch })
+    }
+
     /// How many documents there are.
     pub fn len(&self) -> usize {
         self.view.keys().len() as usize
@@ -44,20 +62,38 @@ impl BM25Index {
         self.len() == 0
     }
 
-    /// The documents' keys, ascending.
+    /// The documents' keys, ascending. They end early at damage.
     pub fn keys(&self) -> impl Iterator<Item = Value> {
-        self.view.keys().values(0)
+        self.view.keys().values(0).take_while(|_| !self.watch.has_failed())
     }
 
-    /// The distinct terms, ascending.
+    /// Like [`keys`](Self::keys), but checks all of them first.
+    pub fn try_keys(&self) -> Result<impl Iterator<Item = Value>> {
+        self.view.keys().load();
+        self.watch.checked(Ok(self.view.keys().values(0)))
+    }
+
+    /// The distinct terms, ascending. They end early at damage.
     pub fn terms(&self) -> impl Iterator<Item = Value> {
-        self.view.terms().values(0)
+        self.view.terms().values(0).take_while(|_| !self.watch.has_failed())
     }
 
-    /// How many documents hold `term`.
+    /// Like [`terms`](Self::terms), but checks all of them first.
+    pub fn try_terms(&self) -> Result<impl Iterator<Item = Value>> {
+        self.view.terms().load();
+        self.watch.checked(Ok(self.view.terms().values(0)))
+    }
+
+    /// How many documents hold `term`, or 0 at damage.
     #[doc(alias("df", "doc_freq"))]
     pub fn document_frequency(&self, term: impl Into<Value>) -> usize {
-        self.view.terms().rank(&term.into()).map_or(0, |term| self.view.frequency(term) as usize)
+        self.try_document_frequency(term).unwrap_or(0)
+    }
+
+    /// Like [`document_frequency`](Self::document_frequency), but fails at damage.
+    pub fn try_document_frequency(&self, term: impl Into<Value>) -> Result<usize> {
+        let rank = self.view.terms().rank(&term.into());
+        self.watch.checked(Ok(rank.map_or(0, |rank| self.view.frequency(rank) as usize)))
     }
 
     /// The documents that hold `term`, by ascending key, each with its score for that term.
@@ -67,13 +103,15 @@ impl BM25Index {
             let hit = |document, score| self.hit(document, weight * u64::from(score));
             all.extend(postings.to_vec().iter().map(|p| hit(p.document, p.score)));
         }
-        Ok(all)
+        self.watch.checked(Ok(all))
     }
 
     /// The score of one document: zero if it holds none of `terms`, or is not in the index. Skips
     /// to the document in each term's postings.
     pub fn score(&self, key: impl Into<Value>, terms: &[Value]) -> Result<f32> {
-        let Some(document) = self.view.keys().rank(&key.into()) else { return Ok(0.0) };
+        let Some(document) = self.view.keys().rank(&key.into()) else {
+            return self.watch.checked(Ok(0.0));
+        };
         let raw_score = self.cursors(terms)?.iter_mut().map(|term| term.raw_score(document)).sum();
         Ok(self.scale().score(raw_score))
     }
@@ -86,7 +124,7 @@ impl BM25Index {
         let mut cursors = self.cursors(terms)?;
         let mut best = TopK::new(k, max_score::initial_threshold(&mut cursors, k, |_| true));
         max_score::search(&mut cursors, self.len() as u32, &mut best, |_, _, sum| sum);
-        Ok(best.into_ranked().map(|(document, raw_score)| self.hit(document, raw_score)).collect())
+        self.hits(best)
     }
 
     /// The slow twin of [`top_k`](Self::top_k), which scores every posting.
@@ -101,7 +139,7 @@ impl BM25Index {
         }
         let mut best = TopK::new(k, 1);
         (0..).zip(accumulators).for_each(|(document, raw_score)| best.offer(raw_score, document));
-        Ok(best.into_ranked().map(|(document, raw_score)| self.hit(document, raw_score)).collect())
+        self.hits(best)
     }
 
     /// The documents whose score for `terms` is at least `floor`.
@@ -114,8 +152,17 @@ impl BM25Index {
         &self.view
     }
 
+    pub(crate) fn watch(&self) -> &Watch {
+        &self.watch
+    }
+
     pub(crate) fn scale(&self) -> Scale {
         Scale::new(self.view.header().step())
+    }
+
+    fn hits(&self, best: TopK<u64>) -> Result<Vec<(Value, f32)>> {
+        let hits = best.into_ranked().map(|(document, raw_score)| self.hit(document, raw_score));
+        self.watch.checked(Ok(hits.collect()))
     }
 
     fn hit(&self, document: u32, raw_score: u64) -> (Value, f32) {
@@ -129,7 +176,8 @@ impl BM25Index {
         ranks.sort_unstable();
         let mut cursors = Vec::with_capacity(ranks.len());
         for repeats in ranks.chunk_by(u32::eq) {
-            let postings = self.view.postings(repeats[0])?;
+            let postings =
+                self.watch.checked(self.view.postings(repeats[0]).map_err(Into::into))?;
             let weight = weights::weight(self.len() as u64, postings.frequency().into());
             cursors.push(TermCursor {
                 postings,
@@ -137,7 +185,7 @@ impl BM25Index {
                 is_required: false,
             });
         }
-        Ok(cursors)
+        self.watch.checked(Ok(cursors))
     }
 }
 

@@ -7,6 +7,7 @@ use std::any::TypeId;
 use pilesearch_formats::field::FieldIndex;
 
 use super::search::DocumentCollector;
+use super::segment::Segment;
 use super::view::Address;
 use crate::bm25::Arena;
 use crate::query::{Binding, Constraint, ValueType, Variable, VariableId};
@@ -23,23 +24,24 @@ impl Collection {
         query: &TextQuery,
         floor: f32,
     ) -> Result<impl Constraint + use<'_>> {
-        let (expression, least) =
-            (self.resolve(query)?, self.scale().min_raw_score(OrderedScore::floor(floor)?.0));
-        let postings = self
-            .segments()
-            .iter()
-            .map(|it| Ok(it.plan(&expression, &Arena::default())?.max_matches()));
-        let estimate = postings.sum::<Result<usize>>()?;
-        Ok(self.subset(document, estimate, move |segment, among| {
+        let least = self.scale().min_raw_score(OrderedScore::floor(floor)?.0);
+        let (expression, estimate) = self.read(|this| {
+            let expression = this.resolve(query)?;
+            let postings =
+                |it: &Segment| Ok(it.plan(&expression, &Arena::default())?.max_matches());
+            let estimate = this.segments().iter().map(postings).sum::<Result<usize>>()?;
+            Ok((expression, estimate))
+        })?;
+        self.subset(document, estimate, move |_, segment, among| {
             let arena = Arena::default();
-            let mut plan = self.segments()[segment].plan(&expression, &arena)?;
+            let mut plan = segment.plan(&expression, &arena)?;
             Ok(match among {
                 Some(numbers) => {
                     numbers.into_iter().filter(|&number| plan.raw_score(number) >= least).collect()
                 }
                 None => plan.all_matches(least),
             })
-        }))
+        })
     }
 
     /// Binds `document` to those that pass `filter`.
@@ -48,17 +50,17 @@ impl Collection {
         document: Variable<Value>,
         filter: &Filter,
     ) -> Result<impl Constraint + use<'_>> {
-        let selections = filter.select(self)?;
+        let selections = self.read(|this| filter.select(this))?;
         let estimate = selections.iter().map(|it| it.documents.len() as usize).sum();
-        Ok(self.subset(document, estimate, move |segment, among| {
-            let passing = &selections[segment].documents;
+        self.subset(document, estimate, move |place, _, among| {
+            let passing = &selections[place].documents;
             Ok(match among {
                 Some(numbers) => {
                     numbers.into_iter().filter(|&number| passing.contains(number)).collect()
                 }
                 None => passing.iter().collect(),
             })
-        }))
+        })
     }
 
     /// Binds `document` to those whose vector in `space`, or with `None` in the only or default
@@ -73,13 +75,9 @@ impl Collection {
     ) -> Result<impl Constraint + use<'_>> {
         let ((space, settings), vector, floor) =
             (self.schema().find_space(space)?, vector.to_vec(), OrderedScore::floor(floor)?);
-        let costs = self
-            .segments()
-            .iter()
-            .map(|it| it.space(space)?.searcher.range_search_cost(&vector, floor.0));
-        let estimate = costs.sum::<Result<usize>>()?;
-        Ok(self.subset(document, estimate, move |segment, among| {
-            let segment = &self.segments()[segment];
+        let cost = |it: &Segment| it.space(space)?.searcher.range_search_cost(&vector, floor.0);
+        let estimate = self.read(|this| this.segments().iter().map(cost).sum())?;
+        self.subset(document, estimate, move |_, segment, among| {
             let Some(numbers) = among else {
                 let view = segment.space(space)?;
                 let mut collector = DocumentCollector {
@@ -98,7 +96,7 @@ impl Collection {
                 near.extend(best.is_some_and(|(_, score)| score >= floor.0).then_some(number));
             }
             Ok(near)
-        }))
+        })
     }
 
     /// Binds `document` to those that mean much the same as `text`: their best passage scores at least
@@ -132,16 +130,17 @@ impl Collection {
                 .schema()
                 .misuse(name, format!("is a {kind}, so its variable must be a {spelt}")));
         }
-        let indexes =
-            self.segments().iter().map(|segment| segment.field(field)).collect::<Result<_>>()?;
-        Ok(Has { collection: self, indexes, kind, document: document.id(), value: value.id() })
+        let collection = self.pinned()?;
+        let indexes = collection.segments().iter().map(|segment| segment.field(field).cloned());
+        let indexes = indexes.collect::<Result<_>>()?;
+        Ok(Has { collection, indexes, kind, document: document.id(), value: value.id() })
     }
 
-    fn subset<F>(&self, document: Variable<Value>, estimate: usize, select: F) -> Subset<'_, F>
+    fn subset<F>(&self, document: Variable<Value>, estimate: usize, select: F) -> Result<Subset<F>>
     where
-        F: Fn(usize, Option<Vec<u32>>) -> Result<Vec<u32>>,
+        F: Fn(usize, &Segment, Option<Vec<u32>>) -> Result<Vec<u32>>,
     {
-        Subset { collection: self, variable: document.id(), estimate, select }
+        Ok(Subset { collection: self.pinned()?, variable: document.id(), estimate, select })
     }
 
     fn live_keys(
@@ -157,16 +156,33 @@ impl Collection {
     }
 }
 
-/// A constraint on one document variable. Given a segment's number, `select` returns all its documents
+/// A constraint on one document variable. Given a segment and its place, `select` returns all its documents
 /// that satisfy the constraint, or if it is given candidates, those of them that do.
-struct Subset<'a, F> {
-    collection: &'a Collection,
+struct Subset<F> {
+    collection: Collection,
     variable: VariableId,
     estimate: usize,
     select: F,
 }
 
-impl<F: Fn(usize, Option<Vec<u32>>) -> Result<Vec<u32>>> Constraint for Subset<'_, F> {
+impl<F: Fn(usize, &Segment, Option<Vec<u32>>) -> Result<Vec<u32>>> Subset<F> {
+    /// Appends the keys of the live documents that `select` gives.
+    fn add_selected(
+        &self,
+        place: usize,
+        among: Option<Vec<u32>>,
+        out: &mut Vec<Value>,
+    ) -> Result<()> {
+        self.collection.read(|this| {
+            out.extend(
+                this.live_keys(place, (self.select)(place, &this.segments()[place], among)?),
+            );
+            Ok(())
+        })
+    }
+}
+
+impl<F: Fn(usize, &Segment, Option<Vec<u32>>) -> Result<Vec<u32>>> Constraint for Subset<F> {
     fn variables(&self) -> Vec<VariableId> {
         vec![self.variable]
     }
@@ -176,10 +192,7 @@ impl<F: Fn(usize, Option<Vec<u32>>) -> Result<Vec<u32>>> Constraint for Subset<'
     }
 
     fn propose(&self, _: VariableId, _: &Binding, out: &mut Vec<Value>) -> Result<()> {
-        for segment in 0..self.collection.segments().len() {
-            out.extend(self.collection.live_keys(segment, (self.select)(segment, None)?));
-        }
-        Ok(())
+        (0..self.collection.segments().len()).try_for_each(|it| self.add_selected(it, None, out))
     }
 
     fn confirm(&self, _: VariableId, _: &Binding, values: &mut Vec<Value>) -> Result<()> {
@@ -189,28 +202,28 @@ impl<F: Fn(usize, Option<Vec<u32>>) -> Result<Vec<u32>>> Constraint for Subset<'
         for group in addresses.chunk_by(|a, b| a.segment == b.segment) {
             let (segment, among) =
                 (group[0].segment, group.iter().map(|address| address.number).collect());
-            values.extend(self.collection.live_keys(segment, (self.select)(segment, Some(among))?));
+            self.add_selected(segment, Some(among), values)?;
         }
-        Ok(())
+        self.collection.watch().check()
     }
 }
 
 /// The relation between documents and the values of one field.
-struct Has<'a> {
-    collection: &'a Collection,
+struct Has {
+    collection: Collection,
     /// One for each segment.
-    indexes: Vec<&'a FieldIndex>,
+    indexes: Vec<FieldIndex>,
     kind: FieldKind,
     document: VariableId,
     value: VariableId,
 }
 
-impl Has<'_> {
+impl Has {
     fn values_of(&self, key: &Value) -> Vec<Value> {
         let Some(Address { segment, number }) = self.collection.find(key) else {
             return Vec::new();
         };
-        let index = self.indexes[segment];
+        let index = &self.indexes[segment];
         index
             .ranks(number)
             .filter_map(|rank| {
@@ -232,7 +245,7 @@ impl Has<'_> {
     }
 }
 
-impl Constraint for Has<'_> {
+impl Constraint for Has {
     fn variables(&self) -> Vec<VariableId> {
         vec![self.document, self.value]
     }
@@ -262,7 +275,11 @@ impl Constraint for Has<'_> {
         }
         out.sort_unstable();
         out.dedup();
-        if self.document == self.value { self.confirm(variable, binding, out) } else { Ok(()) }
+        if self.document == self.value {
+            self.confirm(variable, binding, out)
+        } else {
+            self.collection.watch().check()
+        }
     }
 
     fn confirm(
@@ -278,6 +295,6 @@ impl Constraint for Has<'_> {
                 self.values_of(key).iter().any(|own| at(self.value).is_none_or(|it| it == own))
             })
         });
-        Ok(())
+        self.collection.watch().check()
     }
 }

@@ -51,7 +51,7 @@ impl Collection {
             }
         }
         losses.vectors.retain(|&(_, lost)| lost > 0);
-        Ok(losses)
+        self.watch().checked(later.watch().checked(Ok(losses)))
     }
 
     fn has_vector(&self, address: Address, space: usize) -> Result<bool> {

@@ -37,11 +37,12 @@ impl Collection {
             let ends = directory.firsts().skip(1).chain([segment.text.len() as u32]);
             for ((first, end), &hash) in directory.firsts().zip(ends).zip(directory.pages()) {
                 let is_within = first <= end && end as usize <= segment.text.len();
+                self.watch().check()?;
                 documents::DIRECTORY_FORMAT.check(is_within, "page list")?;
                 pages.push(SegmentPage { collection: self, segment, hash, numbers: first..end });
             }
         }
-        Ok(pages)
+        self.watch().checked(Ok(pages))
     }
 }
 
@@ -58,13 +59,15 @@ impl SegmentPage<'_> {
 
     /// What `convert` makes of each live document's key and record.
     fn map_live<T>(&self, convert: impl Fn(Value, &[u8]) -> Result<T>) -> Result<Vec<T>> {
-        let page = Page::decode(self.collection.store.get_bytes(self.hash)?)?;
+        let page = Page::decode(self.collection.store().get_bytes(self.hash)?)?;
         PAGE_FORMAT.check(page.records().len() == self.numbers.len(), "record count")?;
         let keys = self.segment.text.view().keys().values(self.numbers.start);
         let live = &self.segment.live().documents;
         let documents = self.numbers.clone().zip(keys.zip(page.records()));
         let documents = documents.filter(|&(number, _)| live.contains(number));
-        documents.map(|(_, (key, record))| convert(key, record)).collect()
+        self.collection
+            .watch()
+            .checked(documents.map(|(_, (key, record))| convert(key, record)).collect())
     }
 }
 

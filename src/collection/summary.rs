@@ -146,25 +146,25 @@ impl Parts {
 impl Collection {
     /// Calls `visit` with every blob that the collection needs.
     pub fn for_each_blob(&self, mut visit: impl FnMut(Hash, Role) -> Result<()>) -> Result<()> {
-        let manifest = Manifest::from_bytes(self.store.get_bytes(self.handle().hash())?)?;
+        let manifest = Manifest::from_bytes(self.store().get_bytes(self.handle().hash())?)?;
         visit(self.handle().hash(), Role::Manifest)?;
         manifest
-            .for_each_blob(&*self.store, &mut |blob| blob.and_then(|(it, role)| visit(it, role)))
+            .for_each_blob(&**self.store(), &mut |blob| blob.and_then(|(it, role)| visit(it, role)))
     }
 
     /// Counts and measures everything. Fetches every blob, and walks every graph.
     pub fn summary(&self) -> Result<Summary> {
         let (mut bytes, mut seen) = (BTreeMap::new(), foldhash::HashSet::default());
         self.for_each_blob(|hash, role| {
-            let size = if seen.insert(hash) { self.store.get_bytes(hash)?.len() } else { 0 };
+            let size =
+                if seen.insert(hash) { self.store().get_ranges(hash)?.memory().len() } else { 0 };
             *bytes.entry(role).or_default() += size as u64;
             Ok(())
         })?;
-        let spaces = self
-            .schema()
-            .spaces()
-            .enumerate()
-            .map(|(space, (name, _))| Ok((name.into(), self.summarise(space)?)));
+        let spaces =
+            self.schema().spaces().enumerate().map(|(space, (name, _))| {
+                Ok((name.into(), self.read(|this| this.summarise(space))?))
+            });
         let headers = || self.indexes().map(|index| index.view().header());
         Ok(Summary {
             documents: self.len(),

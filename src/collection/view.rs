@@ -2,20 +2,24 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 
-use pilesearch_formats::{Value, manifest};
+use pilesearch_formats::Value;
 
+use super::reading::{Successor, Views};
 use super::segment::Segment;
 use crate::bm25::Scale;
-use crate::store::SparseReads;
+use crate::store::{SparseReads, Watch};
 use crate::{
-    Analyser, AnyEmbedding, BM25Index, Blob, BlobSource, Document, Error, Handle, Manifest, Result,
+    Analyser, AnyEmbedding, BM25Index, BlobSource, Document, Error, Handle, Manifest, Result,
     Schema, Snapshot,
 };
 
 /// Documents that can be searched by text, by vector or by both. It never changes, and is cheap to
 /// clone.
+///
+/// From a pile, every byte that an answer rests on has been checked against the collection's hash. Damage
+/// fails only the operations that read it, and any that run at the same time.
 ///
 /// ```
 /// use pilesearch::prelude::*;
@@ -34,13 +38,11 @@ use crate::{
 #[derive(Clone)]
 #[doc(alias("index", "IndexReader", "IndexSearcher"))]
 pub struct Collection {
-    handle: Handle<Manifest>,
-    schema: Arc<Schema>,
-    pub(super) store: Arc<dyn BlobSource>,
-    /// Oldest first; at least one.
-    segments: Arc<[Segment]>,
-    documents: usize,
-    is_searched: Arc<AtomicBool>,
+    pub(super) handle: Handle<Manifest>,
+    pub(super) schema: Arc<Schema>,
+    pub(super) views: Arc<Views>,
+    /// What takes over from `views` if they cannot serve. `None` in a collection that is pinned to them.
+    pub(super) successor: Option<Arc<Successor>>,
 }
 
 /// Where a document is.
@@ -57,15 +59,10 @@ impl Collection {
         handle: Handle<Manifest>,
     ) -> Result<Self> {
         let manifest = store.get(handle)?;
-        let _sparse = SparseReads::of(manifest.bytes());
-        let store: Arc<dyn BlobSource> = Arc::new(store.clone());
-        let segments =
-            manifest.segments().map(|parts| Segment::open(store.clone(), manifest.schema(), parts));
-        let segments: Arc<[Segment]> = segments.collect::<Result<_>>()?;
-        manifest::FORMAT.check(!segments.is_empty(), "list of segments")?;
-        let documents = segments.iter().map(Segment::len).sum();
-        let (schema, is_searched) = (Arc::new(manifest.schema().clone()), Arc::default());
-        Ok(Self { handle, schema, store, segments, documents, is_searched })
+        let schema = Arc::new(manifest.schema().clone());
+        let views = Arc::new(Views::open(Arc::new(store.clone()), &manifest)?);
+        let successor = Some(Arc::new(Successor::new(manifest, &views)?));
+        Ok(Self { handle, schema, views, successor })
     }
 
     /// Opens the collection that `name` points at.
@@ -101,7 +98,7 @@ impl Collection {
 
     /// How many documents there are.
     pub fn len(&self) -> usize {
-        self.documents
+        self.views.documents
     }
 
     /// Whether there are no documents.
@@ -111,7 +108,10 @@ impl Collection {
 
     /// The stored fields of a document, without its vectors. Decompresses one page.
     pub fn get(&self, id: &str) -> Result<Option<Document>> {
-        self.find(&id.into()).map(|at| self.segments[at.segment].document(at.number)).transpose()
+        self.read(|this| {
+            let document = |at: Address| this.segments()[at.segment].document(at.number);
+            this.find(&id.into()).map(document).transpose()
+        })
     }
 
     /// A document's vector in `space`, or with `None` in the only or default one. Of several, the first.
@@ -121,27 +121,38 @@ impl Collection {
 
     /// Like [`vector`](Self::vector), but all of them, in the order of the document's passages.
     pub fn vectors(&self, id: &str, space: Option<&str>) -> Result<Vec<AnyEmbedding>> {
-        let ((space, _), at) = (self.schema.find_space(space)?, self.address(id)?);
-        self.segments[at.segment].load_embeddings(space, at.number)
+        self.read(|this| {
+            let ((space, _), at) = (this.schema.find_space(space)?, this.address(id)?);
+            let vectors = this.segments()[at.segment].load_embeddings(space, at.number)?;
+            // A view of a cache would keep all of that in memory.
+            let copy = |it: AnyEmbedding| {
+                AnyEmbedding::from_bytes(it.bytes().to_vec().into(), it.dimension())
+            };
+            if Arc::ptr_eq(&this.views, &self.views) {
+                Ok(vectors)
+            } else {
+                vectors.into_iter().map(copy).collect()
+            }
+        })
     }
 
     /// The id of the document that a query's variable holds as `key`.
     pub fn id(&self, key: &Value) -> Result<Option<String>> {
-        self.find(key).map(|at| self.id_at(at, key)).transpose()
+        self.read(|this| this.find(key).map(|at| this.id_at(at, key)).transpose())
     }
 
     /// Reads the stored document only for an id that is too long for its key to spell.
     pub(super) fn id_at(&self, at: Address, key: &Value) -> Result<String> {
         match key.as_text() {
             Some(id) => Ok(id.into()),
-            None => Ok(self.segments[at.segment].document(at.number)?.id),
+            None => Ok(self.segments()[at.segment].document(at.number)?.id),
         }
     }
 
     /// Whether deleted or replaced documents still take space.
     #[cfg(feature = "input")]
     pub(crate) fn has_deletions(&self) -> bool {
-        self.segments.iter().any(|segment| segment.deleted.len() > 0)
+        self.segments().iter().any(|segment| segment.deleted.len() > 0)
     }
 
     /// Calls `visit` with each document's vectors in `space`, in the order of [`documents`](Self::documents).
@@ -154,7 +165,7 @@ impl Collection {
         let (space, _) = self.schema.find_space(space)?;
         for segment in self.segments() {
             for number in &segment.live().documents {
-                visit(segment.load_embeddings(space, number)?)?;
+                visit(self.watch().checked(segment.load_embeddings(space, number))?)?;
             }
         }
         Ok(())
@@ -162,25 +173,36 @@ impl Collection {
 
     /// Turns read-ahead off for the first search, which may be the only one.
     pub(super) fn begin_search(&self) -> Option<SparseReads> {
-        let is_first = !self.is_searched.load(Ordering::Relaxed)
-            && !self.is_searched.swap(true, Ordering::Relaxed);
-        is_first.then(|| SparseReads::of(self.segments[0].text.bytes()))
+        let is_searched = &self.views.is_searched;
+        let is_first =
+            !is_searched.load(Ordering::Relaxed) && !is_searched.swap(true, Ordering::Relaxed);
+        is_first
+            .then(|| SparseReads::of(&self.segments()[0].text.view().sections().lazy().memory()))
     }
 
     pub(super) fn segments(&self) -> &[Segment] {
-        &self.segments
+        &self.views.segments
+    }
+
+    pub(super) fn store(&self) -> &Arc<dyn BlobSource> {
+        &self.views.store
+    }
+
+    /// It must be asked after each read of the segments: see [`read`](Self::read).
+    pub(super) fn watch(&self) -> &Watch {
+        &self.views.watch
     }
 
     pub(super) fn indexes(&self) -> impl Iterator<Item = &BM25Index> {
-        self.segments.iter().map(|segment| &segment.text)
+        self.segments().iter().map(|segment| &segment.text)
     }
 
     pub(super) fn scale(&self) -> Scale {
-        self.segments[0].text.scale()
+        self.segments()[0].text.scale()
     }
 
     pub(super) fn find(&self, key: &Value) -> Option<Address> {
-        let mut segments = self.segments.iter().enumerate();
+        let mut segments = self.segments().iter().enumerate();
         segments.find_map(|(segment, view)| Some(Address { segment, number: view.number(key)? }))
     }
 

@@ -27,6 +27,18 @@ pub enum Error {
     #[error("{} is not a pile", path.display())]
     NotAPile { path: PathBuf },
 
+    /// The pile is encrypted, and was opened without a [`Key`](crate::Key).
+    #[error("{} is encrypted, and no key was given", path.display())]
+    NeedsKey { path: PathBuf },
+
+    /// The pile is encrypted with another key.
+    #[error("the key is not that of {}", path.display())]
+    WrongKey { path: PathBuf },
+
+    /// A key was given for a plain pile.
+    #[error("{} is not encrypted; give no key, or encrypt it with `squash`", path.display())]
+    NotEncrypted { path: PathBuf },
+
     /// Another writer holds the pile's lock.
     #[error("another writer has {} open; try again when it is done", path.display())]
     Locked { path: PathBuf },
@@ -61,8 +73,10 @@ pub enum Error {
     #[error("blob {hash} is not in the store")]
     MissingBlob { hash: Hash },
 
-    /// A blob's bytes do not have its hash.
-    #[error("blob {hash} is damaged: its bytes have another hash")]
+    /// A blob's bytes do not have its hash, cannot be decrypted, or are hidden by damage to the pile's index.
+    #[error(
+        "blob {hash} is damaged: the pile does not give the bytes that were written; `repair` saves what is intact"
+    )]
     DamagedBlob { hash: Hash },
 
     /// A [`PartialPile`](crate::PartialPile) needs more bytes.

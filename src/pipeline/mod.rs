@@ -11,4 +11,4 @@ mod writer;
 
 pub use self::guards::MinDocuments;
 pub use self::update::{Update, Updated};
-pub use self::writer::{open_writer, purge};
+pub use self::writer::{open_writer, purge, purge_with_key};

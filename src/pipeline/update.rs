@@ -5,13 +5,14 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use pilesearch_formats::encrypted::FIRST_PAGE;
 use pilesearch_formats::pile::SLOT;
 
 use super::guards::{Expectation, MinDocuments, target};
 use super::open_writer;
 use crate::runtime::Reporter;
 use crate::{
-    Bytes, Collection, CollectionBuilder, Error, Handle, Hash, Move, Pile, Progress, Result,
+    Bytes, Collection, CollectionBuilder, Error, Handle, Hash, Key, Move, Pile, Progress, Result,
     Snapshot,
 };
 
@@ -41,6 +42,7 @@ use crate::{
 pub struct Update {
     pub(super) path: PathBuf,
     pub(super) name: String,
+    key: Option<Key>,
     expected: Option<String>,
     min_documents: Option<MinDocuments>,
     pub(super) reporter: Reporter,
@@ -62,7 +64,12 @@ impl Update {
     /// An update of `name` in the pile at `path`.
     pub fn new(path: impl Into<PathBuf>, name: impl Into<String>) -> Self {
         let (path, name, reporter) = (path.into(), name.into(), Reporter::default());
-        Self { path, name, expected: None, min_documents: None, reporter }
+        Self { path, name, key: None, expected: None, min_documents: None, reporter }
+    }
+
+    /// With a key a new pile is encrypted, and an old one must be.
+    pub fn key(self, key: impl Into<Option<Key>>) -> Self {
+        Self { key: key.into(), ..self }
     }
 
     /// Fails with [`Error::Conflict`] unless the name points at this [reference](Snapshot::find), or with
@@ -103,7 +110,7 @@ impl Update {
 
     /// Points the name at a [reference](Snapshot::find), to promote or to roll back. Returns its hash.
     pub fn set(&self, reference: &str) -> Result<Hash> {
-        let start = Snapshot::open(&self.path)?;
+        let start = self.snapshot()?;
         let hash = start.find(reference)?;
         let mut pile = self.lock(self.expectation(Some(&start))?)?;
         pile.set(&self.name, Handle::<Bytes>::from_hash(hash)).map(|()| hash)
@@ -111,7 +118,7 @@ impl Update {
 
     /// Removes the name, and returns what it pointed at. That stays in the pile until it is squashed.
     pub fn unset(&self) -> Result<Hash> {
-        let start = Snapshot::open(&self.path)?;
+        let start = self.snapshot()?;
         let mut pile = self.lock(self.expectation(Some(&start))?)?;
         let handle = pile.snapshot().resolve::<Bytes>(&self.name)?;
         pile.commit([Move::remove(&self.name)]).map(|()| handle.hash())
@@ -123,22 +130,29 @@ impl Update {
         mut prepare: impl FnMut(&Collection) -> Result<CollectionBuilder>,
     ) -> Result<Updated> {
         // A writer would make the file if it were missing.
-        let start = Snapshot::open(&self.path)?;
+        let start = self.snapshot()?;
         self.commit(Some(start), |pile| {
             let base = Collection::named(pile.expect("the pile was opened"), &self.name)?;
             Ok(prepare(&base)?.reusing(base))
         })
     }
 
+    fn snapshot(&self) -> Result<Snapshot> {
+        Snapshot::open_with(&self.path, self.key.as_ref())
+    }
+
     /// The pile as it is, or `None` if it is yet to be made. Fails now if it could not be written later.
     pub(super) fn open_or_missing(&self) -> Result<Option<Snapshot>> {
+        let header = if self.key.is_some() { FIRST_PAGE } else { SLOT };
         match File::options().read(true).write(true).open(&self.path) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
             Err(cause) => Err(Error::Io { action: "write to", path: self.path.clone(), cause }),
-            Ok(file) => match Snapshot::open(&self.path) {
+            Ok(file) => match self.snapshot() {
                 // It may be empty, or another writer may be making it. The writer tells.
                 Err(_)
-                    if file.metadata().is_ok_and(|it| it.is_file() && it.len() <= SLOT as u64) =>
+                    if file
+                        .metadata()
+                        .is_ok_and(|it| it.is_file() && it.len() <= header as u64) =>
                 {
                     Ok(None)
                 }
@@ -200,7 +214,7 @@ impl Update {
     }
 
     fn lock(&self, expectation: Option<Expectation>) -> Result<Pile> {
-        let pile = open_writer(&self.path, self.reporter.0.clone())?;
+        let pile = open_writer(&self.path, self.key.as_ref(), self.reporter.0.clone())?;
         let snapshot = pile.snapshot();
         expectation.map_or(Ok(()), |it| it.check(&self.name, Some(&snapshot)))?;
         self.note_tail(&snapshot);

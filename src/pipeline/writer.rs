@@ -6,19 +6,24 @@ use std::time::Duration;
 
 use crate::runtime::Reporter;
 use crate::{
-    Collection, CollectionBuilder, Error, FormatError, Handle, Move, Notice, Pile, Progress, Result,
+    Collection, CollectionBuilder, Error, FormatError, Handle, Key, Move, Notice, Pile, Progress,
+    Result,
 };
 
 /// How long a free lock, or a request to stop, can go unnoticed.
 const POLL: Duration = Duration::from_millis(5);
 
-/// Opens a pile for writing, after any other writer. Unlike [`Pile::open_waiting`], it tells `progress`
+/// Like [`Pile::open_with`], but after any other writer. Unlike [`Pile::open_waiting`], it tells `progress`
 /// that it waits, and stops if that is cancelled.
-pub fn open_writer(path: impl AsRef<Path>, progress: Option<Arc<dyn Progress>>) -> Result<Pile> {
+pub fn open_writer(
+    path: impl AsRef<Path>,
+    key: Option<&Key>,
+    progress: Option<Arc<dyn Progress>>,
+) -> Result<Pile> {
     let (path, reporter) = (path.as_ref(), Reporter(progress));
     let mut has_waited = false;
     loop {
-        match Pile::open(path) {
+        match Pile::open_with(path, key) {
             Err(Error::Locked { .. }) if has_waited => reporter.advance(0)?,
             Err(Error::Locked { .. }) => {
                 reporter.note(format_args!("waiting for another writer of {}", path.display()));
@@ -36,11 +41,21 @@ pub fn open_writer(path: impl AsRef<Path>, progress: Option<Arc<dyn Progress>>) 
 /// A document that is live under another name stays. The new hashes are noted to `progress`.
 #[doc(alias("erase", "expunge", "right to be forgotten"))]
 pub fn purge(pile: &mut Pile, progress: Option<Arc<dyn Progress>>) -> Result<Vec<Notice>> {
+    let key = pile.key.clone();
+    purge_with_key(pile, key.as_ref(), progress)
+}
+
+/// Like [`purge`], but the new file is encrypted with `key`, or with `None` is plain.
+pub fn purge_with_key(
+    pile: &mut Pile,
+    key: Option<&Key>,
+    progress: Option<Arc<dyn Progress>>,
+) -> Result<Vec<Notice>> {
     // A commit would turn a tail into a gap, for which a squash does not keep the old file.
     let has_tail = pile.snapshot().tail() > 0;
-    let mut notices = if has_tail { pile.squash_with_notices(0)? } else { Vec::new() };
+    let mut notices = if has_tail { pile.squash_with_key(0, key)? } else { Vec::new() };
     compact_deletions(pile, &Reporter(progress))?;
-    notices.extend(pile.squash_with_notices(0)?);
+    notices.extend(pile.squash_with_key(0, key)?);
     Ok(notices)
 }
 

@@ -71,7 +71,7 @@ impl Matches<'_> {
             Some(scorer) => work(scorer),
             none => work(none.insert(self.index.scorer(&self.terms, self.floor)?)),
         }
-        Ok(())
+        self.index.watch().check()
     }
 }
 

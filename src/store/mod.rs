@@ -1,24 +1,38 @@
 //! Content-addressed storage: handles, the traits of a blob store, the memory store and the pile.
 
 mod handle;
+mod key;
 mod lanes;
 mod lazy;
 mod memory;
 mod pile;
+mod ranges;
 mod reachability;
 mod scratch;
+mod temporary;
+mod verified;
+mod watch;
+
+use std::sync::Arc;
 
 use anybytes::Bytes;
 use pilesearch_formats::Hash;
 
 pub use self::handle::Handle;
+pub(crate) use self::key::Cipher;
+pub use self::key::Key;
 pub(crate) use self::lazy::get_or_open;
 pub use self::memory::MemoryStore;
 pub use self::pile::{Damage, Move, Notice, PartialPile, Pile, Snapshot};
 pub(crate) use self::pile::{Salvage, SparseReads, expect_scattered_reads};
 #[cfg(feature = "input")]
 pub(crate) use self::pile::{map_file, release_pages};
+pub use self::ranges::BlobRanges;
 pub(crate) use self::scratch::{Kept, Scratch};
+pub(crate) use self::temporary::TemporaryFile;
+pub(crate) use self::watch::Watch;
+#[cfg(feature = "encryption")]
+pub(crate) use self::{key::Secret, temporary::CIPHER as TEMPORARY_CIPHER};
 use crate::Result;
 
 /// A type that is a view of immutable bytes, and so can be stored.
@@ -26,8 +40,19 @@ pub trait Blob: Sized {
     /// Makes the view, checking what can be checked cheaply.
     fn from_bytes(bytes: Bytes) -> Result<Self>;
 
-    /// The bytes that this is a view of.
+    /// Makes the view of a stored blob. By default all of the blob is read and checked now. This crate's
+    /// indexes check each range when they first read it.
+    fn read_from(store: &dyn BlobSource, hash: Hash) -> Result<Self> {
+        Self::from_bytes(store.get_bytes(hash)?)
+    }
+
+    /// The bytes that this is a view of. If they are damaged, so is what this gives.
     fn bytes(&self) -> &Bytes;
+
+    /// Like [`bytes`](Self::bytes), but fails unless all of them are sound.
+    fn try_bytes(&self) -> Result<&Bytes> {
+        Ok(self.bytes())
+    }
 
     /// The handle that any store gives this blob. Hashes all of its bytes.
     fn handle(&self) -> Handle<Self> {
@@ -88,12 +113,28 @@ pub trait BlobSource: Send + Sync {
         all.into_iter().collect()
     }
 
+    /// A blob that is to be read in parts. By default that is all of it at once.
+    fn get_ranges(&self, hash: Hash) -> Result<Arc<dyn BlobRanges>> {
+        Ok(Arc::new(self.get_bytes(hash)?))
+    }
+
+    /// For a store that keeps what it loads in memory: the same store, with nothing loaded. A
+    /// [`Collection`](crate::Collection) moves on to one whenever its cache [is full](Self::is_cache_full).
+    fn with_empty_cache(&self) -> Option<Result<Arc<dyn BlobSource>>> {
+        None
+    }
+
+    /// Whether what this has loaded has reached its limit.
+    fn is_cache_full(&self) -> bool {
+        false
+    }
+
     /// A view of the blob behind `handle`. Nothing is copied.
     fn get<T: Blob>(&self, handle: Handle<T>) -> Result<T>
     where
         Self: Sized,
     {
-        T::from_bytes(self.get_bytes(handle.hash())?)
+        T::read_from(self, handle.hash())
     }
 }
 
@@ -115,12 +156,12 @@ pub trait BlobSink {
         Ok(())
     }
 
-    /// Stores `blob`, unless it is there already.
+    /// Stores `blob`, unless it is there already. Fails if it is a view of damaged bytes.
     fn put<T: Blob>(&mut self, blob: &T) -> Result<Handle<T>>
     where
         Self: Sized,
     {
-        put_bytes(self, blob.bytes().clone()).map(Handle::from_hash)
+        put_bytes(self, blob.try_bytes()?.clone()).map(Handle::from_hash)
     }
 }
 

@@ -1,13 +1,13 @@
 //! Keeps the intermediate results of a build: the first in memory, and the rest in a temporary file.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use anybytes::Bytes;
 
+use super::TemporaryFile;
 use crate::{Error, Result};
 
 /// So many bytes stay in memory, so that a small build needs no file.
@@ -17,13 +17,13 @@ const IN_MEMORY: usize = 10 << 20;
 #[derive(Default)]
 pub(crate) struct Scratch {
     given: AtomicUsize,
-    file: OnceLock<Option<Arc<Mutex<File>>>>,
+    file: OnceLock<Option<Arc<Mutex<TemporaryFile>>>>,
 }
 
 /// Some bytes that were put aside.
 pub(crate) enum Kept {
     Memory(Bytes),
-    File { file: Arc<Mutex<File>>, start: u64 },
+    File { file: Arc<Mutex<TemporaryFile>>, start: u64 },
 }
 
 impl Scratch {
@@ -37,11 +37,10 @@ impl Scratch {
     }
 
     fn write(&self, bytes: &[u8]) -> Option<Kept> {
-        let create = || tempfile::tempfile().ok().map(|file| Arc::new(Mutex::new(file)));
+        let create = || TemporaryFile::new().ok().map(|file| Arc::new(Mutex::new(file)));
         let shared = self.file.get_or_init(create).as_ref()?;
         let mut file = shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let start = file.seek(SeekFrom::End(0)).ok()?;
-        file.write_all(bytes).inspect_err(|_| drop(file.set_len(start))).ok()?;
+        let start = file.append(bytes).ok()?.start;
         Some(Kept::File { file: shared.clone(), start })
     }
 }
@@ -53,12 +52,8 @@ impl Kept {
             Self::Memory(bytes) => return Ok(bytes.slice(range)),
             Self::File { file, start } => (file, start + range.start as u64),
         };
-        let mut bytes = vec![0; range.len()];
         let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
-        file.seek(SeekFrom::Start(start))
-            .and_then(|_| file.read_exact(&mut bytes))
-            .map_err(failed)?;
-        Ok(bytes.into())
+        Ok(file.read(start..start + range.len() as u64).map_err(failed)?.into())
     }
 }
 
@@ -75,7 +70,7 @@ mod tests {
         for has_folder in [true, false] {
             let scratch = Scratch::default();
             if !has_folder {
-                scratch.file.set(None).unwrap();
+                scratch.file.get_or_init(|| None);
             }
             let pieces = [vec![1, 2, 3], vec![7u8; IN_MEMORY], vec![4, 5, 6]];
             let kept = pieces.map(|bytes| scratch.keep(bytes));

@@ -15,71 +15,98 @@ use super::{
     Searcher, VectorIndex,
 };
 use crate::ranking::{OrderedScore, TopK};
+use crate::store::Watch;
 use crate::{Blob, BlobSource, Handle, Hash, Result};
 
 /// A view of an SH25 blob: a graph whose nodes are handles of embeddings. To search it,
 /// [`attach`](Self::attach) it to the store that has them.
+///
+/// One from a pile checks each range when it first reads it. Once it has met damage, in the graph or in its
+/// codes, every method that returns a `Result` fails.
 #[derive(Clone)]
 #[doc(alias("IndexHNSW", "HierarchicalNSW", "HnswGraph"))]
 pub struct HNSWIndex<T: Element = f32> {
     graph: Sh25,
     settings: HNSWSettings,
+    watch: Watch,
     element: PhantomData<T>,
 }
 
 impl<T: Element> Blob for HNSWIndex<T> {
     fn from_bytes(bytes: Bytes) -> Result<Self> {
-        let graph = Sh25::open(bytes)?;
-        Ok(Self { settings: HNSWSettings::of_graph(&graph)?, graph, element: PhantomData })
+        Self::new(Sh25::open(bytes)?, Watch::default())
+    }
+
+    fn read_from(store: &dyn BlobSource, hash: Hash) -> Result<Self> {
+        let watch = Watch::default();
+        Self::new(watch.open(store, hash, Sh25::open_lazy)?, watch)
     }
 
     fn bytes(&self) -> &Bytes {
         self.graph.sections().bytes()
     }
+
+    fn try_bytes(&self) -> Result<&Bytes> {
+        let bytes = self.bytes();
+        self.watch.verify().map(|()| bytes)
+    }
 }
 
 impl<T: Element> HNSWIndex<T> {
+    fn new(graph: Sh25, watch: Watch) -> Result<Self> {
+        Ok(Self { settings: HNSWSettings::of_graph(&graph)?, graph, watch, element: PhantomData })
+    }
+
     /// What the graph was built with.
     pub fn settings(&self) -> HNSWSettings {
         self.settings
     }
 
-    /// The nodes, ascending.
+    /// The nodes, ascending. From damage on, each is the handle of all zeros, which no blob has.
     pub fn handles(&self) -> impl ExactSizeIterator<Item = Handle<Embedding<T>>> {
-        self.graph.by_rank().map(|node| Handle::from_hash(self.graph.handles()[node as usize]))
+        let sound = |node| self.graph.handle(node).filter(|_| !self.watch.has_failed());
+        self.graph.by_rank().map(move |node| Handle::from_hash(sound(node).unwrap_or_default()))
+    }
+
+    /// Like [`handles`](Self::handles), but checks all of them first.
+    pub fn try_handles(&self) -> Result<impl ExactSizeIterator<Item = Handle<Embedding<T>>>> {
+        self.watch.checked(Ok(Vec::from_iter(self.handles()).into_iter()))
     }
 
     /// The neighbours of `node` in each layer that has it, from the base up.
     pub fn neighbours(&self, node: Handle<Embedding<T>>) -> Result<Vec<Vec<Handle<Embedding<T>>>>> {
-        let handles = self.graph.handles();
-        let Some(node) = self.graph.node(node.hash()) else { return Ok(Vec::new()) };
-        let handle = |node: u32| handles.get(node as usize).copied().map(Handle::from_hash);
-        let base = with_layer!(&BaseLayer::open(&self.graph)?, base => {
+        let Some(node) = self.graph.node(node.hash()) else {
+            return self.watch.checked(Ok(Vec::new()));
+        };
+        let handle = |node: u32| self.graph.handle(node).map(Handle::from_hash);
+        let base = with_layer!(&self.watch.checked(BaseLayer::open(&self.graph))?, base => {
             Graph::neighbours(base, node).filter_map(handle).collect()
         });
         let upper = self.graph.upper().iter().filter(|layer| (node as usize) < layer.nodes());
-        Ok([base]
-            .into_iter()
-            .chain(upper.map(|layer| layer.neighbours(node).filter_map(handle).collect()))
-            .collect())
+        let upper = upper.map(|layer| layer.neighbours(node).filter_map(handle).collect());
+        self.watch.checked(Ok([base].into_iter().chain(upper).collect()))
     }
 
     /// Counts the graph's nodes and edges, which reads all of it.
     pub fn shape(&self) -> Result<GraphShape> {
-        GraphShape::of(&self.graph)
+        self.watch.checked(GraphShape::of(&self.graph))
     }
 
     /// Makes the graph searchable. Reads only the header of its codes, and keeps a clone of
     /// `store`.
     pub fn attach(&self, store: &(impl BlobSource + Clone + 'static)) -> Result<AttachedHNSW<T>> {
-        let searcher = Arc::new(Searcher::attach(self.graph.clone(), Arc::new(store.clone()))?);
+        let searcher = Arc::new(Searcher::attach(
+            self.graph.clone(),
+            Arc::new(store.clone()),
+            self.watch.clone(),
+        )?);
         Ok(AttachedHNSW { searcher, effort: Effort::Auto, element: PhantomData })
     }
 }
 
 impl<T: Element> fmt::Debug for HNSWIndex<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let nodes = self.graph.handles().len();
+        let nodes = self.graph.nodes();
         f.debug_struct("HNSWIndex")
             .field("nodes", &nodes)
             .field("settings", &self.settings)
@@ -154,28 +181,28 @@ impl<T: Element> VectorIndex for AttachedHNSW<T> {
     }
 
     fn fetch(&self, hash: Hash) -> Result<AnyEmbedding> {
-        match self.searcher.node(hash) {
+        self.searcher.watch.checked(match self.searcher.node(hash) {
             Some(node) => self.searcher.embedding(node).cloned(),
             None => self.searcher.load(hash),
-        }
+        })
     }
 
     fn member(&self, hash: Hash) -> Result<Option<&AnyEmbedding>> {
-        match self.searcher.node(hash) {
+        self.searcher.watch.checked(match self.searcher.node(hash) {
             Some(node) => self.searcher.embedding(node).map(Some),
             None => self.searcher.load(hash).map(|_| None),
-        }
+        })
     }
 
     fn top_k(&self, query: &[f32], k: usize) -> Result<Vec<(Hash, f32)>> {
         let mut best = self.collector(k, OrderedScore(f32::NEG_INFINITY));
-        self.searcher.knn(query, k, self.effort.into(), &mut best)?;
+        self.searcher.watch.checked(self.searcher.knn(query, k, self.effort.into(), &mut best))?;
         Ok(best.into_hits())
     }
 
     fn above(&self, query: &[f32], floor: f32) -> Result<Vec<(Hash, f32)>> {
         let mut best = self.collector(usize::MAX, OrderedScore::floor(floor)?);
-        self.searcher.range_search(query, self.effort, &mut best)?;
+        self.searcher.watch.checked(self.searcher.range_search(query, self.effort, &mut best))?;
         Ok(best.into_hits())
     }
 

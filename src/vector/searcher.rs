@@ -12,7 +12,7 @@ use super::graph::BaseLayer;
 use super::quantise::Transform;
 use super::{AnyEmbedding, HNSWSettings};
 use crate::runtime::simd;
-use crate::store::{SparseReads, expect_scattered_reads, get_or_open};
+use crate::store::{SparseReads, Watch, expect_scattered_reads, get_or_open};
 use crate::{BlobSource, Result};
 
 /// A graph with its codes, and the store that has its embeddings.
@@ -26,26 +26,29 @@ pub(crate) struct Searcher {
     pub(super) transform: Transform,
     pub(super) settings: HNSWSettings,
     store: Arc<dyn BlobSource>,
+    /// Over the graph and its codes. A search does not ask it, so its caller must.
+    pub(super) watch: Watch,
     embeddings: EmbeddingCache,
     has_advised: Once,
 }
 
 impl Searcher {
     /// Opens the codes and the batches of `graph`, and checks that they fit it. Reads no embedding.
-    pub fn attach(graph: Sh25, store: Arc<dyn BlobSource>) -> Result<Self> {
+    pub fn attach(graph: Sh25, store: Arc<dyn BlobSource>, watch: Watch) -> Result<Self> {
         let header = graph.header();
         let settings = HNSWSettings::of_graph(&graph)?;
-        let codes = Codes::open(store.get_bytes(header.codes)?)?;
+        let codes = watch.open(&*store, header.codes, Codes::open_lazy)?;
         let shape = (codes.header().nodes, codes.header().dimension);
         codes::FORMAT.check(shape == (header.nodes, header.dimension), "size for its graph")?;
         let mut batches = None;
         if header.batches != Hash::default() {
-            let opened = batches.insert(Batches::open(store.get_bytes(header.batches)?)?).header();
+            let opened =
+                batches.insert(watch.open(&*store, header.batches, Batches::open_lazy)?).header();
             let shape = (opened.nodes, opened.elements.get() as usize);
             batches::FORMAT
                 .check(shape == (header.nodes, codes.header().elements()), "size for its graph")?;
         }
-        let embeddings = EmbeddingCache::new(graph.handles().len());
+        let embeddings = EmbeddingCache::new(graph.nodes());
         let transform = Transform::from_codes(settings.metric, &codes);
         Ok(Self {
             settings,
@@ -55,6 +58,7 @@ impl Searcher {
             batches,
             transform,
             store,
+            watch,
             embeddings,
             has_advised: Once::new(),
         })
@@ -67,7 +71,7 @@ impl Searcher {
                 let batches = self.batches.as_ref().map(Batches::sections);
                 let blobs =
                     [self.graph.sections(), self.codes.sections()].into_iter().chain(batches);
-                blobs.for_each(|blob| expect_scattered_reads(blob.bytes()));
+                blobs.for_each(|blob| expect_scattered_reads(&blob.lazy().memory()));
             });
         }
     }
@@ -81,12 +85,12 @@ impl Searcher {
     }
 
     pub fn nodes(&self) -> usize {
-        self.graph.handles().len()
+        self.graph.nodes()
     }
 
     /// The hash of the embedding of `node`. Panics if there is no such node.
     pub fn handle(&self, node: u32) -> Hash {
-        self.graph.handles()[node as usize]
+        self.graph.handle(node).expect("the node is in the graph")
     }
 
     pub fn settings(&self) -> &HNSWSettings {

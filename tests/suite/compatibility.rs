@@ -193,7 +193,7 @@ fn a_newer_pile_or_manifest_asks_for_an_upgrade() {
     };
     let pile = Snapshot::open(fixture()).unwrap();
     let error = Snapshot::from_bytes(with_version_3(pile.bytes(), 8)).unwrap_err();
-    assert_eq!(error.to_string(), "PILE version 3 is newer than version 1; upgrade pilesearch");
+    assert_eq!(error.to_string(), "PILE version 3 is newer than version 2; upgrade pilesearch");
 
     let mut store = MemoryStore::new();
     let manifest: Bytes = pile.get(pile.resolve("main").unwrap()).unwrap();

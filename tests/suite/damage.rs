@@ -1,4 +1,4 @@
-//! Large blobs are not hash-checked on the way in, so a walk must survive any bytes.
+//! A walk goes on over damaged bytes until its caller is told, so it must survive any.
 
 use fastrand::Rng;
 use pilesearch::prelude::*;

@@ -1,6 +1,7 @@
 //! Tests through the public interface. They share one binary, which keeps the build short.
 
 mod analysis;
+mod bit_flips;
 mod bm25;
 mod collection;
 #[cfg(feature = "cli")]
@@ -9,6 +10,8 @@ mod command;
 mod compatibility;
 mod damage;
 mod diff;
+#[cfg(feature = "encryption")]
+mod encryption;
 mod filters;
 mod fusion;
 #[cfg(feature = "input")]
@@ -34,6 +37,7 @@ mod real_models;
 mod repair;
 mod samples;
 mod shards;
+mod specimen;
 #[cfg(feature = "languages")]
 mod standard;
 #[cfg(feature = "ring")]

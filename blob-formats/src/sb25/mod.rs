@@ -8,7 +8,10 @@ mod postings;
 mod vocabulary;
 mod write;
 
-use anybytes::{Bytes, View};
+use std::ops::Range;
+
+use anybytes::Bytes;
+use zerocopy::IntoBytes;
 use zerocopy::little_endian::{F32, F64, U16, U32, U64};
 
 pub use self::bitmap::Bitmap;
@@ -17,6 +20,7 @@ pub use self::posting::{END, Posting};
 pub use self::postings::{OwnedPostings, Postings};
 pub use self::vocabulary::Vocabulary;
 pub use self::write::{Contents, TermsWriter};
+use crate::lazy::{Lazy, LazyBytes};
 use crate::packed::Packed;
 use crate::sections::{Format, Sections};
 use crate::table::Table;
@@ -73,7 +77,7 @@ layout! {
 pub struct Sb25 {
     sections: Sections,
     header: Header,
-    fields: View<[Field]>,
+    fields: Vec<Field>,
     keys: Table,
     terms: Table,
     long_terms: Table,
@@ -84,14 +88,19 @@ pub struct Sb25 {
     first_postings: Packed,
     /// For each term, where its posting list starts in `lists`.
     list_offsets: Packed,
-    lists: Bytes,
-    impacts: View<[U16]>,
+    lists: LazyBytes,
+    impacts: Lazy<U16>,
 }
 
 impl Sb25 {
     /// Checks the structure in constant time.
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let sections = Sections::open(FORMAT, bytes)?;
+        Self::open_lazy(bytes.into())
+    }
+
+    /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
+        let sections = Sections::open_lazy(FORMAT, bytes)?;
         let header: Header = sections.header()?;
         let documents = header.documents.get();
         let terms = header.terms.get();
@@ -118,7 +127,7 @@ impl Sb25 {
             list_offsets: sections.packed(b"OFFS", 0, Some(u64::from(terms) + 1))?,
             lists: sections.decode(b"LIST", 0, Some)?,
             impacts: sections.rows(b"SCOR", 0, Some(header.postings.get()))?,
-            fields,
+            fields: fields.all().to_vec(),
             header,
             sections,
         })
@@ -179,17 +188,23 @@ impl Sb25 {
 
     /// A cursor over the postings of the term of rank `term`.
     pub fn postings(&self, term: u32) -> Result<Postings<'_>> {
-        let impacts = &self.impacts[self.first_postings.run(term as usize, self.impacts.len())];
-        // The list reaches to the end of the section, whose padding allows wide loads.
-        let list = self.lists.get(self.list_offsets.get(term as usize) as usize..);
-        list.and_then(|list| Postings::open(list, impacts, self.keys.len()))
+        let (list, impacts) = self.ranges(term);
+        // The section's padding allows wide loads after the last list.
+        let list = self.lists.get(list.start..self.lists.len().min(list.end + 8));
+        list.zip(self.impacts.get(impacts))
+            .and_then(|(list, impacts)| Postings::open(list, impacts, self.keys.len()))
             .ok_or_else(|| FORMAT.damaged("postings"))
     }
 
-    /// The bytes of that term's list and of its impacts, for reading ahead.
+    /// Where that term's list and its impacts lie, for reading ahead. They may not be loaded.
     pub fn extents(&self, term: u32) -> [&[u8]; 2] {
-        let impacts = &self.impacts[self.first_postings.run(term as usize, self.impacts.len())];
-        let list = &self.lists[self.list_offsets.run(term as usize, self.lists.len())];
-        [list, zerocopy::IntoBytes::as_bytes(impacts)]
+        let (list, impacts) = self.ranges(term);
+        [&self.lists.unloaded()[list], self.impacts.unloaded()[impacts].as_bytes()]
+    }
+
+    #[inline]
+    fn ranges(&self, term: u32) -> (Range<usize>, Range<usize>) {
+        let list = self.list_offsets.run(term as usize, self.lists.len());
+        (list, self.first_postings.run(term as usize, self.impacts.len()))
     }
 }

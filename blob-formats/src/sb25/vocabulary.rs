@@ -3,8 +3,7 @@
 //! Each word has one term, and is in some of that term's postings. Recording which takes a few bits for
 //! each, where postings of its own would take several bytes.
 
-use anybytes::Bytes;
-
+use crate::lazy::LazyBytes;
 use crate::packed::Packed;
 use crate::sections::{SectionWriter, Sections};
 use crate::table::Table;
@@ -71,7 +70,7 @@ pub struct Vocabulary {
     words: Table,
     terms: Packed,
     offsets: Packed,
-    subsets: Bytes,
+    subsets: LazyBytes,
 }
 
 impl Vocabulary {
@@ -102,7 +101,10 @@ impl Vocabulary {
 
     /// The indices of the postings that have the word, ascending. Its term has `frequency` postings.
     pub fn postings(&self, word: u32, frequency: u32) -> Vec<u32> {
-        let subset = &self.subsets[self.offsets.run(word as usize, self.subsets.len())];
+        let subset = self
+            .subsets
+            .get(self.offsets.run(word as usize, self.subsets.len()))
+            .unwrap_or_default();
         if subset.is_empty() {
             return (0..frequency).collect();
         }

@@ -36,7 +36,7 @@ impl Add {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
         let add = if self.merge { Update::merge } else { Update::add };
         let Updated { before, after, inserted, .. } =
-            add(&self.target.update(), self.input.corpus()?, &self.options)?;
+            add(&self.target.update_with_input(false)?, self.input.corpus()?, &self.options)?;
         let added = after.len().saturating_sub(before.map_or(0, |before| before.len()));
         let verb = if self.merge { "changed" } else { "replaced" };
         terminal::note(format_args!("added {added} documents and {verb} {}", inserted - added));

@@ -6,11 +6,13 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use anyhow::Result;
 use clap::{Args, ValueEnum};
-use pilesearch::pipeline::{self, Update};
-use pilesearch::{Collection, Collections, Damage, Error, Handle, Pile, Snapshot};
+use pilesearch::pipeline::Update;
+use pilesearch::{Collection, Collections, Error, Handle, Key, Snapshot};
 use serde_json::Value as Json;
 
+use crate::keys::Keys;
 use crate::{progress, terminal};
 
 /// Which collection to read.
@@ -28,9 +30,9 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn open(&self) -> pilesearch::Result<(Snapshot, Collection)> {
+    pub fn open(&self) -> Result<(Snapshot, Collection)> {
         let pile = self.state.open(&self.pile)?;
-        self.state.collection(&pile, &self.name).map(|collection| (pile, collection))
+        Ok(self.state.collection(&pile, &self.name).map(|collection| (pile, collection))?)
     }
 }
 
@@ -49,16 +51,17 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn open(&self) -> pilesearch::Result<Collections> {
+    pub fn open(&self) -> Result<Collections> {
         let pile = self.state.open(&self.pile)?;
-        match &self.name[..] {
+        let opened = match &self.name[..] {
             [only] => self.state.collection(&pile, only).map(Collections::from),
             several if self.state.at.is_none() => Collections::named(&pile, several),
             _ => Err(Error::BadSetting {
                 name: "--at",
                 reason: "reads one collection, so it cannot go with several names".into(),
             }),
-        }
+        };
+        Ok(opened?)
     }
 }
 
@@ -69,14 +72,26 @@ struct State {
     #[arg(long, value_name = "REF", display_order = 901)]
     at: Option<String>,
 
-    /// Check the hash of every blob that is read, also of those over 1 MiB
+    /// Check all of each blob that is opened against its hash, and not just the parts that are read
     #[arg(long, display_order = 902)]
     verify: bool,
+
+    /// Check no blob of over 1 MiB. Damage there can then give a wrong answer
+    #[arg(long, conflicts_with = "verify", display_order = 903)]
+    no_verify: bool,
+
+    #[command(flatten)]
+    keys: Keys,
 }
 
 impl State {
-    fn open(&self, path: &Path) -> pilesearch::Result<Snapshot> {
-        open_reader(path).map(|pile| if self.verify { pile.verifying() } else { pile })
+    fn open(&self, path: &Path) -> Result<Snapshot> {
+        let pile = self.keys.open_noting_tail(path)?;
+        Ok(match (self.verify, self.no_verify) {
+            (true, _) => pile.verifying(),
+            (_, true) => pile.unverified(),
+            _ => pile,
+        })
     }
 
     fn collection(&self, pile: &Snapshot, name: &str) -> pilesearch::Result<Collection> {
@@ -98,27 +113,40 @@ pub struct Target {
     pub name: String,
 
     #[command(flatten)]
-    expect: Expect,
+    guard: Guard,
 }
 
 impl Target {
-    pub fn update(&self) -> Update {
-        self.expect.update(&self.pile, &self.name)
+    pub fn update(&self) -> Result<Update> {
+        self.guard.update(&self.pile, &self.name)
+    }
+
+    /// For a verb that writes documents, and may `encrypt` a new pile.
+    pub fn update_with_input(&self, encrypt: bool) -> Result<Update> {
+        let key = self.guard.keys.for_writing(&self.pile, encrypt)?;
+        Ok(self.guard.update_with(&self.pile, &self.name, key))
     }
 }
 
-/// Where a name must point for it to be changed.
+/// What it takes to change a name.
 #[derive(Args)]
-pub struct Expect {
+pub struct Guard {
     /// Fail unless the name points at this REF, or with `none` at nothing
     #[arg(long, value_name = "REF|none", display_order = 901)]
     expect: Option<String>,
+
+    #[command(flatten)]
+    keys: Keys,
 }
 
-impl Expect {
+impl Guard {
     /// It draws a progress bar until it is dropped.
-    pub fn update(&self, pile: &Path, name: &str) -> Update {
-        let update = Update::new(pile, name).progress(progress::bar());
+    pub fn update(&self, pile: &Path, name: &str) -> Result<Update> {
+        Ok(self.update_with(pile, name, self.keys.of(pile)?))
+    }
+
+    fn update_with(&self, pile: &Path, name: &str, key: Option<Key>) -> Update {
+        let update = Update::new(pile, name).key(key).progress(progress::bar());
         self.expect.iter().fold(update, Update::expect)
     }
 }
@@ -148,21 +176,6 @@ impl Format {
     pub fn print(&self, out: &mut dyn Write, json: Json, text: impl Display) -> io::Result<()> {
         if self.is_json() { terminal::print_json(out, &json) } else { writeln!(out, "{text}") }
     }
-}
-
-/// Opens a pile for reading, and says so if its end is passed over.
-pub fn open_reader(path: &Path) -> pilesearch::Result<Snapshot> {
-    let pile = Snapshot::open(path)?;
-    if let length @ 1.. = pile.tail() {
-        let tail = Damage::Tail { offset: pile.bytes().len() as u64, length };
-        terminal::note(format_args!("{}: {tail}; reading the commit before them", path.display()));
-    }
-    Ok(pile)
-}
-
-/// Opens a pile for writing, after any other writer.
-pub fn open_writer(path: &Path) -> pilesearch::Result<Pile> {
-    pipeline::open_writer(path, Some(progress::bar()))
 }
 
 /// `[SPACE=]FILE`.

@@ -16,7 +16,7 @@ pub struct Compact {
 
 impl Compact {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let compacted = self.target.update().compact()?.after;
+        let compacted = self.target.update()?.compact()?.after;
         Ok(writeln!(out, "{}", compacted.handle())?)
     }
 }

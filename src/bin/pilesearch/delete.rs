@@ -22,7 +22,7 @@ pub struct Delete {
 
 impl Delete {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let Updated { before, after, .. } = self.target.update().delete(&self.id)?;
+        let Updated { before, after, .. } = self.target.update()?.delete(&self.id)?;
         let deleted = before.map_or(0, |before| before.len() - after.len());
         terminal::note(format_args!("deleted {deleted} documents"));
         Ok(writeln!(out, "{}", after.handle())?)

@@ -7,7 +7,8 @@ use clap::Args;
 use pilesearch::{Collection, Handle};
 use serde_json::json;
 
-use crate::arguments::{Format, open_reader};
+use crate::arguments::Format;
+use crate::keys::Keys;
 use crate::terminal::{self, harmless};
 
 /// List the documents that differ between two states: + added, - removed, ~ changed
@@ -29,11 +30,14 @@ pub struct Diff {
 
     #[command(flatten)]
     format: Format,
+
+    #[command(flatten)]
+    keys: Keys,
 }
 
 impl Diff {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let pile = open_reader(&self.pile)?;
+        let pile = self.keys.open_noting_tail(&self.pile)?;
         let open = |reference| Collection::open(&pile, Handle::from_hash(pile.find(reference)?));
         let (before, after) = (open(&self.before)?, open(&self.after)?);
         for change in before.schema().diff(after.schema()) {

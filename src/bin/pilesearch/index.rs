@@ -28,6 +28,10 @@ pub struct Index {
     #[arg(long, value_name = "N|N%", display_order = 801)]
     min_documents: Option<MinDocuments>,
 
+    /// Encrypt a new pile. The key is PILESEARCH_PASSPHRASE, --key-file, or a passphrase that is asked for
+    #[arg(long, display_order = 802)]
+    encrypt: bool,
+
     #[command(flatten)]
     input: Input,
 
@@ -56,8 +60,10 @@ impl Index {
     }
 
     fn update(&self) -> anyhow::Result<Updated> {
-        let update =
-            self.min_documents.into_iter().fold(self.target.update(), Update::min_documents);
+        let update = self
+            .min_documents
+            .into_iter()
+            .fold(self.target.update_with_input(self.encrypt)?, Update::min_documents);
         let index = if self.incremental { Update::index_incrementally } else { Update::index };
         Ok(index(&update, self.input.corpus()?, &self.options)?)
     }

@@ -30,7 +30,9 @@ impl Info {
         let (schema, summary) = (collection.schema(), collection.summary()?);
         let mut row = |label: &str, text: String| writeln!(out, "{label:12}{}", harmless(&text));
 
-        row("pile", format!("{}, {} blobs", size(pile.bytes().len() as u64), pile.blob_count()))?;
+        let (bytes, blobs) = (size(pile.bytes().len() as u64), pile.blob_count());
+        let encrypted = if pile.is_encrypted() { ", encrypted" } else { "" };
+        row("pile", format!("{bytes}, {blobs} blobs{encrypted}"))?;
         row("names", pile.names().map(|(name, _)| name).collect::<Vec<_>>().join(", "))?;
         row("hash", collection.handle().to_string())?;
         row("documents", summary.documents.to_string())?;
@@ -122,6 +124,9 @@ fn as_json(pile: &Snapshot, collection: &Collection) -> anyhow::Result<Json> {
     json["schema"] = serde_json::to_string(collection.schema())?.parse()?;
     json["pile"] =
         json!({ "bytes": pile.bytes().len(), "blobs": pile.blob_count(), "names": names });
+    if pile.is_encrypted() {
+        json["pile"]["encrypted"] = true.into();
+    }
     Ok(json)
 }
 

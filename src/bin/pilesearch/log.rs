@@ -8,7 +8,8 @@ use clap::Args;
 use pilesearch::{Collection, Error, Manifest};
 use serde_json::json;
 
-use crate::arguments::{Format, open_reader};
+use crate::arguments::Format;
+use crate::keys::Keys;
 
 /// List the states that a name has had, newest first. Read one with --at HASH or --at NAME~N
 #[derive(Args)]
@@ -23,11 +24,14 @@ pub struct Log {
 
     #[command(flatten)]
     format: Format,
+
+    #[command(flatten)]
+    keys: Keys,
 }
 
 impl Log {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let pile = open_reader(&self.pile)?;
+        let pile = self.keys.open_noting_tail(&self.pile)?;
         let mut is_known = false;
         for commit in pile.log(&self.name) {
             let commit = commit?;

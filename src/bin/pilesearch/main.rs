@@ -13,6 +13,7 @@ mod hits;
 mod index;
 mod info;
 mod input;
+mod keys;
 mod line;
 mod log;
 mod models;

@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use crate::arguments::{Format, open_reader};
+use crate::arguments::Format;
+use crate::keys::Keys;
 use crate::terminal::harmless;
 
 /// List the names in a pile, each with a tab and its hash
@@ -18,11 +19,14 @@ pub struct Names {
 
     #[command(flatten)]
     format: Format,
+
+    #[command(flatten)]
+    keys: Keys,
 }
 
 impl Names {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        for (name, hash) in open_reader(&self.pile)?.names() {
+        for (name, hash) in self.keys.open_noting_tail(&self.pile)?.names() {
             let json = json!({ "name": name, "hash": hash.to_string() });
             self.format.print(out, json, format_args!("{}\t{hash}", harmless(name)))?;
         }

@@ -7,6 +7,7 @@ use anyhow::ensure;
 use clap::Args;
 use pilesearch::{Loss, Pile, Snapshot};
 
+use crate::keys::Keys;
 use crate::progress;
 use crate::terminal::{self, harmless};
 
@@ -17,13 +18,18 @@ pub struct Repair {
     /// The damaged pile, which is left as it is
     pile: PathBuf,
 
-    /// The pile to make
+    /// The pile to make. It has the same key, if there is one
     new_pile: PathBuf,
+
+    #[command(flatten)]
+    keys: Keys,
 }
 
 impl Repair {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let repair = Pile::repair(&self.pile, &self.new_pile, Some(progress::bar()))?;
+        let key = self.keys.of(&self.pile)?;
+        let repair =
+            Pile::repair_with(&self.pile, &self.new_pile, key.as_ref(), Some(progress::bar()))?;
         for notice in &repair.notices {
             terminal::note(notice);
         }
@@ -40,7 +46,7 @@ impl Repair {
         }
         let path = self.new_pile.display();
         ensure!(repair.losses.is_empty(), "wrote {path}, with the losses that are listed above");
-        for (name, hash) in Snapshot::open(&self.new_pile)?.names() {
+        for (name, hash) in Snapshot::open_with(&self.new_pile, key.as_ref())?.names() {
             let how = if repair.rebuilt.iter().any(|it| it == name) { "rebuilt" } else { "copied" };
             writeln!(out, "{hash}  {how}  {}", harmless(name))?;
         }

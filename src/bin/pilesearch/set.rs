@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::arguments::Expect;
+use crate::arguments::Guard;
 
 /// Point a name at a REF, to promote or to roll back, and print the hash
 #[derive(Args)]
@@ -24,12 +24,12 @@ pub struct Set {
     reference: String,
 
     #[command(flatten)]
-    expect: Expect,
+    guard: Guard,
 }
 
 impl Set {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let hash = self.expect.update(&self.pile, &self.name).set(&self.reference)?;
+        let hash = self.guard.update(&self.pile, &self.name)?.set(&self.reference)?;
         Ok(writeln!(out, "{hash}")?)
     }
 }

@@ -1,19 +1,24 @@
 //! `pilesearch squash`.
 
+use std::env;
 use std::path::PathBuf;
 
 use clap::Args;
-use pilesearch::{Snapshot, pipeline};
+use pilesearch::{Key, Snapshot, pipeline};
 
-use crate::arguments::open_writer;
+use crate::keys::{self, Keys};
 use crate::progress;
 use crate::terminal::{self, size};
 
-/// Shrink the file to what its names reach
+const NEW_PASSPHRASE: &str = "PILESEARCH_NEW_PASSPHRASE";
+
+/// Shrink the file to what its names reach, and encrypt or decrypt it
 #[derive(Args)]
 #[command(after_help = "Examples:\n  \
     pilesearch squash docs.pile --keep 3\n  \
-    pilesearch squash docs.pile --purge")]
+    pilesearch squash docs.pile --purge\n  \
+    pilesearch squash notes.pile --encrypt\n  \
+    pilesearch squash notes.pile --key-file old.key --new-key-file new.key")]
 pub struct Squash {
     /// The pile file
     pile: PathBuf,
@@ -26,20 +31,59 @@ pub struct Squash {
     /// leave the file
     #[arg(long, conflicts_with = "keep")]
     purge: bool,
+
+    /// Encrypt a plain pile, or change the key of an encrypted one to PILESEARCH_NEW_PASSPHRASE or to a
+    /// passphrase that is asked for
+    #[arg(long)]
+    encrypt: bool,
+
+    /// Like --encrypt, with the content of this file as the new key
+    #[arg(long, value_name = "FILE")]
+    new_key_file: Option<PathBuf>,
+
+    /// Make an encrypted pile a plain one
+    #[arg(long, conflicts_with_all = ["encrypt", "new_key_file"])]
+    decrypt: bool,
+
+    #[command(flatten)]
+    keys: Keys,
 }
 
 impl Squash {
     pub fn run(self) -> anyhow::Result<()> {
-        let before = Snapshot::open(&self.pile)?.bytes().len();
-        let mut pile = open_writer(&self.pile)?;
+        // With --encrypt, the key that is given for a plain pile is its new one.
+        let is_to_be_encrypted = self.encrypt && !Snapshot::needs_key(&self.pile);
+        let old = if is_to_be_encrypted { None } else { self.keys.of(&self.pile)? };
+        let before = Snapshot::open_with(&self.pile, old.as_ref())?.bytes().len();
+        let new = self.new_key(old.as_ref())?;
+        let change = match (&old, &new) {
+            (None, Some(_)) => ", and encrypted",
+            (Some(_), Some(_)) => ", with the new key",
+            (Some(_), None) if self.decrypt => ", and decrypted",
+            (Some(_), None) if self.encrypt => ", with the same key, as no new one was given",
+            _ => "",
+        };
+        let mut pile = pipeline::open_writer(&self.pile, old.as_ref(), Some(progress::bar()))?;
+        let key = new.or(old.filter(|_| !self.decrypt));
         let notices = match self.purge {
-            true => pipeline::purge(&mut pile, Some(progress::bar()))?,
-            false => pile.squash_with_notices(self.keep)?,
+            true => pipeline::purge_with_key(&mut pile, key.as_ref(), Some(progress::bar()))?,
+            false => pile.squash_with_key(self.keep, key.as_ref())?,
         };
         notices.into_iter().for_each(terminal::note);
         let [before, after] =
             [before, pile.snapshot().bytes().len()].map(|bytes| size(bytes as u64));
-        terminal::note(format_args!("squashed from {before} to {after}"));
+        terminal::note(format_args!("squashed from {before} to {after}{change}"));
         Ok(())
+    }
+
+    fn new_key(&self, old: Option<&Key>) -> anyhow::Result<Option<Key>> {
+        let passphrase = env::var_os(NEW_PASSPHRASE).filter(|it| !it.is_empty());
+        Ok(match (&self.new_key_file, passphrase) {
+            (Some(file), _) => Some(Key::from_file(file)?),
+            _ if !self.encrypt => None,
+            (_, Some(passphrase)) => Some(Key::new(passphrase.into_encoded_bytes())?),
+            _ if old.is_none() => Some(self.keys.for_new_pile()?),
+            _ => keys::ask_for_new().transpose()?,
+        })
     }
 }

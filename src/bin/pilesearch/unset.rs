@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::arguments::Expect;
+use crate::arguments::Guard;
 use crate::terminal;
 
 /// Remove a name. What it pointed at stays until the pile is squashed
@@ -18,12 +18,12 @@ pub struct Unset {
     name: String,
 
     #[command(flatten)]
-    expect: Expect,
+    guard: Guard,
 }
 
 impl Unset {
     pub fn run(self) -> anyhow::Result<()> {
-        let hash = self.expect.update(&self.pile, &self.name).unset()?;
+        let hash = self.guard.update(&self.pile, &self.name)?.unset()?;
         terminal::note(format_args!("removed {:?}, which pointed at {hash}", self.name));
         Ok(())
     }

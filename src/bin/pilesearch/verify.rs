@@ -9,6 +9,7 @@ use pilesearch::{Fault, Snapshot};
 use serde_json::json;
 
 use crate::arguments::Format;
+use crate::keys::Keys;
 use crate::terminal::{harmless, print_json, size};
 
 /// Check every byte of a pile, and that its collections are whole
@@ -20,11 +21,14 @@ pub struct Verify {
 
     #[command(flatten)]
     format: Format,
+
+    #[command(flatten)]
+    keys: Keys,
 }
 
 impl Verify {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let pile = Snapshot::open(&self.pile)?;
+        let pile = self.keys.open(&self.pile)?;
         let faults = pile.verify();
         let printed = self.print(&pile, &faults, out);
         // A reader that has seen enough must not turn the failure into a success.

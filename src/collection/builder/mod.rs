@@ -81,7 +81,9 @@ impl Collection {
     /// ```
     pub fn edit(&self) -> CollectionBuilder {
         let inserted = Buffer::Segment(SegmentBuffer::default());
-        CollectionBuilder::start(self.schema().clone(), inserted, Some(Base::new(self.clone())))
+        // If the views cannot be opened again, the build meets the same fault in the old ones.
+        let base = self.pinned().unwrap_or_else(|_| self.clone());
+        CollectionBuilder::start(self.schema().clone(), inserted, Some(Base::new(base)))
     }
 }
 
@@ -167,7 +169,8 @@ impl CollectionBuilder {
         self.insert_prepared(PreparedDocument::new(&self.schema, document)?)
     }
 
-    /// Deletes the document with this id, and tells whether there was one.
+    /// Deletes the document with this id, and tells whether there was one. If damage makes that answer
+    /// doubtful, the [`build`](Self::build) fails.
     pub fn delete(&mut self, id: &str) -> bool {
         self.delete_key(Value::from(id))
     }
@@ -193,16 +196,16 @@ impl CollectionBuilder {
         // 2. Let the model, if there is one, give the inserted documents their vectors.
         let Self { schema, reporter, inserted, base, earlier, .. } = self.embed(store)?;
 
-        // 3. Choose the segments that stay, and gather the documents of the others.
+        // 3. Choose the segments that stay, and gather the documents of the others. Nothing that was read of
+        //    them is stored unless it is sound.
         let plan = base.as_ref().map_or(Ok(MergePlan::default()), |base| base.plan(&inserted))?;
         let mut buffer = if plan.is_incremental {
             inserted
         } else {
             inserted.into_collection_buffer(&schema)?
         };
-        for documents in plan.merged_documents(&schema) {
-            buffer.extend(documents?)?;
-        }
+        let merged = plan.merged_documents(&schema).try_for_each(|it| buffer.extend(it?));
+        base.iter().try_for_each(|base| base.collection.watch().verify()).and(merged)?;
 
         // 4. Write the tombstones, and then the new segments. A collection has at least one.
         let mut segments = plan.write_kept(store)?;
@@ -286,6 +289,7 @@ impl CollectionBuilder {
     /// How many documents the collection will have.
     pub(crate) fn final_len(&self) -> Result<usize> {
         let staying = self.base.as_ref().map(|base| base.plan(&self.inserted)).transpose()?;
+        self.base.iter().try_for_each(|base| base.collection.watch().check())?;
         Ok(self.len() + staying.map_or(0, |plan| plan.live_documents()))
     }
 

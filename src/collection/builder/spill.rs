@@ -1,8 +1,8 @@
 //! Documents in buckets, in a temporary file, so that only one bucket need be in memory.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io;
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use foldhash::HashSet;
 
@@ -10,6 +10,7 @@ use crate::collection::segment::PreparedDocument;
 use crate::runtime::parallel::*;
 use crate::shards::parcel::{self, push_piece, take_piece};
 use crate::shards::place_of;
+use crate::store::TemporaryFile;
 use crate::{Error, Result, Value};
 
 /// The bytes that all buckets together hold back before they write.
@@ -17,7 +18,7 @@ const BUFFERED: usize = 16 << 20;
 
 pub(super) struct Spill {
     /// Made when it is first needed.
-    file: Option<File>,
+    file: Option<Mutex<TemporaryFile>>,
     buckets: Vec<Bucket>,
     spaces: usize,
     /// How many documents were pushed. Each is numbered by that.
@@ -62,10 +63,9 @@ impl Spill {
             let mut write = || {
                 let file = match &mut self.file {
                     Some(file) => file,
-                    none => none.insert(tempfile::tempfile()?),
+                    none => none.insert(TemporaryFile::new()?.into()),
                 };
-                let start = file.seek(SeekFrom::End(0))?;
-                file.write_all(buffer).map(|()| start..start + buffer.len() as u64)
+                file.get_mut().unwrap_or_else(PoisonError::into_inner).append(buffer)
             };
             written.push(write().map_err(failed)?);
             buffer.clear();
@@ -100,11 +100,9 @@ impl Spill {
 
     fn read(&self, bucket: usize) -> Result<Vec<(usize, PreparedDocument)>> {
         let (Bucket { written, buffer }, mut found) = (&self.buckets[bucket], Vec::new());
-        for (mut file, range) in self.file.iter().cycle().zip(written) {
-            let mut bytes = vec![0; (range.end - range.start) as usize];
-            let read =
-                file.seek(SeekFrom::Start(range.start)).and_then(|_| file.read_exact(&mut bytes));
-            found.extend(self.decode(&read.map(|()| bytes).map_err(failed)?)?);
+        for (file, range) in self.file.iter().cycle().zip(written) {
+            let bytes = file.lock().unwrap_or_else(PoisonError::into_inner).read(range.clone());
+            found.extend(self.decode(&bytes.map_err(failed)?)?);
         }
         found.extend(self.decode(buffer)?);
         Ok(found)

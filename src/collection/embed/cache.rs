@@ -7,12 +7,15 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use pilesearch_formats::embedding_cache::{self, EmbeddingCache, Entry};
-use pilesearch_formats::manifest::Manifest;
+use pilesearch_formats::lazy::LazyBytes;
+use pilesearch_formats::manifest::{self, Manifest};
+use pilesearch_formats::sections::Sections;
 
 use super::{EmbedSettings, EmbeddedText};
 use crate::collection::segment::{PreparedDocument, Runs};
 use crate::runtime::parallel::*;
-use crate::{BlobSource, Bytes, Collection, Hash, Hashed, Result, Snapshot};
+use crate::store::Watch;
+use crate::{BlobSource, Bytes, Collection, FormatError, Hash, Hashed, Result, Snapshot};
 
 /// How many commits that moved a name are looked through.
 const HISTORY: usize = 100;
@@ -43,7 +46,7 @@ pub(in crate::collection) fn segment_cache(
 /// SEMB blobs, each with the store that has its embeddings. What is damaged is passed over.
 #[derive(Default)]
 pub(in crate::collection) struct Caches {
-    caches: Vec<(EmbeddingCache, Arc<dyn BlobSource>)>,
+    caches: Vec<(EmbeddingCache, Watch, Arc<dyn BlobSource>)>,
     seen: HashSet<Hash>,
 }
 
@@ -51,7 +54,7 @@ impl Caches {
     pub fn add_collection(&mut self, collection: &Collection) {
         let segments = collection.segments().iter();
         for hash in segments.flat_map(|segment| segment.parts.all(embedding_cache::FORMAT)) {
-            self.add(hash, &collection.store);
+            self.add(hash, collection.store());
         }
     }
 
@@ -73,7 +76,9 @@ impl Caches {
     }
 
     fn add_manifest(&mut self, hash: Hash, store: &Arc<dyn BlobSource>) {
-        let Some(Ok(manifest)) = self.fetch_once(hash, store).map(Manifest::open) else { return };
+        let open =
+            |bytes| Manifest::open(Sections::open_lazy(manifest::FORMAT, bytes)?.bytes().clone());
+        let Some((manifest, _)) = self.open_once(hash, store, open) else { return };
         let parts = manifest.segments().flatten();
         for part in parts.filter(|part| part.kind == embedding_cache::FORMAT.magic) {
             self.add(part.hash, store);
@@ -81,26 +86,35 @@ impl Caches {
     }
 
     fn add(&mut self, hash: Hash, store: &Arc<dyn BlobSource>) {
-        if let Some(Ok(cache)) = self.fetch_once(hash, store).map(EmbeddingCache::open) {
-            self.caches.push((cache, store.clone()));
+        if let Some((cache, watch)) = self.open_once(hash, store, EmbeddingCache::open_lazy) {
+            self.caches.push((cache, watch, store.clone()));
         }
     }
 
-    fn fetch_once(&mut self, hash: Hash, store: &Arc<dyn BlobSource>) -> Option<Bytes> {
-        self.seen.insert(hash).then(|| store.get_bytes(hash).ok())?
+    fn open_once<T>(
+        &mut self,
+        hash: Hash,
+        store: &Arc<dyn BlobSource>,
+        open: fn(LazyBytes) -> Result<T, FormatError>,
+    ) -> Option<(T, Watch)> {
+        let watch = self.seen.insert(hash).then(Watch::default)?;
+        Some((watch.open(&**store, hash, open).ok()?, watch))
     }
 
     /// Takes the keys that have an embedding out of `wanted`, and returns those embeddings.
     pub fn take<T>(&self, wanted: &mut HashMap<Hash, T>) -> HashMap<Hash, Hashed> {
         let mut found = HashMap::default();
-        for (cache, store) in &self.caches {
+        for (cache, watch, store) in &self.caches {
             // Whichever is smaller is gone through, and looked up in the other.
-            let entries: Vec<Entry> = if cache.entries().len() < wanted.len() {
+            let entries: Vec<Entry> = if cache.len() < wanted.len() {
                 cache.entries().iter().filter(|it| wanted.contains_key(&it.key)).copied().collect()
             } else {
                 let entry = |&key: &Hash| Some(Entry { key, embedding: cache.get(key)? });
                 wanted.keys().filter_map(entry).collect()
             };
+            if !entries.is_empty() && watch.verify().is_err() {
+                continue;
+            }
             let load = |entry: &Entry| {
                 let blob = Hashed::new(store.get_bytes(entry.embedding).ok()?);
                 (blob.hash() == entry.embedding).then_some((entry.key, blob))

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::collection::document;
+use crate::collection::stored::Record;
 use crate::collection::view::Address;
 use crate::{Collection, Document, Hit, Result, Schema};
 
@@ -62,8 +63,7 @@ impl Collection {
             return Ok(None);
         };
         let (space, settings) = self.schema().embedded_space()?;
-        let Address { segment, number } = self.address(&hit.id)?;
-        let record = self.segments()[segment].record(number)?;
+        let record = self.record(&hit.id)?;
         let text = EmbeddedText::of(&settings.fields, &record.document()?)?;
         Ok(record.passages(space)?.nth(passage).map(|range| (text, range)))
     }
@@ -73,9 +73,15 @@ impl Collection {
         if let Some(passage) = self.passage(hit)? {
             return Ok(passage);
         }
-        let Address { segment, number } = self.address(&hit.id)?;
-        let document = self.segments()[segment].document(number)?;
+        let document = self.record(&hit.id)?.document()?;
         Ok(EmbeddedText::of(&self.schema().fields_to_read(), &document)?.text)
+    }
+
+    fn record(&self, id: &str) -> Result<Record> {
+        self.read(|this| {
+            let Address { segment, number } = this.address(id)?;
+            this.segments()[segment].record(number)
+        })
     }
 }
 

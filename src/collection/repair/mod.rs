@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use crate::store::Salvage;
 use crate::{
-    BlobSink, BlobSource, Bytes, CollectionBuilder, Error, Handle, Hash, Manifest, Move, Notice,
-    Pile, Progress, Result,
+    BlobSink, BlobSource, Bytes, CollectionBuilder, Error, Handle, Hash, Key, Manifest, Move,
+    Notice, Pile, Progress, Result,
 };
 
 /// What [`Pile::repair`] did.
@@ -80,8 +80,19 @@ impl Pile {
         target: impl AsRef<Path>,
         progress: Option<Arc<dyn Progress>>,
     ) -> Result<Repair> {
-        let (salvage, target) = (Salvage::open(source.as_ref())?, target.as_ref());
-        let (pile, notice) = Self::create_like(target, &salvage.metadata)?;
+        Self::repair_with(source, target, None, progress)
+    }
+
+    /// Like [`repair`](Self::repair), with the key of an encrypted pile or `None`. The new pile has the same.
+    pub fn repair_with<'a>(
+        source: impl AsRef<Path>,
+        target: impl AsRef<Path>,
+        key: impl Into<Option<&'a Key>>,
+        progress: Option<Arc<dyn Progress>>,
+    ) -> Result<Repair> {
+        let (key, target) = (key.into(), target.as_ref());
+        let salvage = Salvage::open(source.as_ref(), key)?;
+        let (pile, notice) = Self::create_like(target, &salvage.metadata, key)?;
         let notices = notice.into_iter().collect();
         let repair = Repair { tail: salvage.tail.length, notices, ..Repair::default() };
         let repairer = Repairer { salvage: &salvage, pile, progress, repair };

@@ -13,14 +13,15 @@ impl Collection {
     /// The hits of `search`, best first: `k` of them, if that many match. Ties go to the lower id.
     #[doc(alias("top_k", "TopDocs", "knn"))]
     pub fn search(&self, search: &Search) -> Result<Vec<Hit>> {
-        self.hits(Context::of(self), search)
+        self.read(|this| this.hits(Context::of(this), search))
     }
 
     /// Runs `search`, and also tells how each side went about it.
     pub fn explain(&self, search: &Search) -> Result<(Vec<Hit>, Vec<Work>)> {
         let recorder = Recorder::new(&|| Duration::ZERO);
-        let context = Context { recorder: Some(&recorder), ..Context::of(self) };
-        let hits = self.hits(context, search)?;
+        let hits = self.read(|this| {
+            this.hits(Context { recorder: Some(&recorder), ..Context::of(this) }, search)
+        })?;
         Ok((hits, recorder.work.into_inner()))
     }
 
@@ -32,14 +33,16 @@ impl Collection {
     /// How many documents pass the filter of `search`, match its text or have a vector in one of its
     /// spaces, and reach its minimum score. Grouping does not change that.
     pub fn count(&self, search: &Search) -> Result<usize> {
-        ResolvedSearch::new(Context::of(self), search, Goal::Totals)?.count()
+        self.read(|this| ResolvedSearch::new(Context::of(this), search, Goal::Totals)?.count())
     }
 
     /// For each value of a tag or bool field, how many of the documents that [`count`](Self::count)
     /// counts have it. The most frequent come first.
     #[doc(alias = "aggregation")]
     pub fn facets(&self, search: &Search, field: &str) -> Result<Vec<(String, usize)>> {
-        ResolvedSearch::new(Context::of(self), search, Goal::Totals)?.facets(field)
+        self.read(|this| {
+            ResolvedSearch::new(Context::of(this), search, Goal::Totals)?.facets(field)
+        })
     }
 
     fn hits(&self, context: Context<'_>, search: &Search) -> Result<Vec<Hit>> {

@@ -95,7 +95,7 @@ impl Collections {
 
     /// As [`Collection::search`].
     pub fn search(&self, search: &Search) -> Result<Vec<Hit>> {
-        self.hits(search, None)
+        self.read(|all| self.hits(all, search, None))
     }
 
     /// As [`Collection::profile`].
@@ -108,21 +108,28 @@ impl Collections {
     /// the time since any fixed moment.
     pub fn profile_by(&self, search: &Search, clock: &dyn Fn() -> Duration) -> Result<Profile> {
         let recorder = Recorder::new(clock);
-        let hits = self.hits(search, Some(&recorder))?;
+        let hits = self.read(|all| self.hits(all, search, Some(&recorder)))?;
         Ok(recorder.finish(hits))
     }
 
     /// As [`Collection::count`].
     pub fn count(&self, search: &Search) -> Result<usize> {
-        self.resolve(search, Goal::Totals, None)?.iter().map(ResolvedSearch::count).sum()
+        self.read(|all| {
+            self.resolve(all, search, Goal::Totals, None)?.iter().map(ResolvedSearch::count).sum()
+        })
     }
 
     /// As [`Collection::facets`].
     pub fn facets(&self, search: &Search, field: &str) -> Result<Vec<(String, usize)>> {
         let mut all = Vec::new();
-        for (place, resolved) in self.resolve(search, Goal::Totals, None)?.iter().enumerate() {
-            all.extend(resolved.facets(field).map_err(|error| self.blame(place, error))?);
-        }
+        self.read(|peers| {
+            for (place, resolved) in
+                self.resolve(peers, search, Goal::Totals, None)?.iter().enumerate()
+            {
+                all.extend(resolved.facets(field).map_err(|error| self.blame(place, error))?);
+            }
+            Ok(())
+        })?;
         sort::by(&mut all, Ord::cmp);
         let total =
             |same: &[(String, usize)]| (same[0].0.clone(), same.iter().map(|it| it.1).sum());
@@ -133,13 +140,18 @@ impl Collections {
 
     /// As [`Collection::suggest`].
     pub fn suggest(&self, text: &str) -> Result<Option<String>> {
-        let suggest = |it: &Collection| it.suggest_among(&self.collections, text).transpose();
-        self.collections.iter().find_map(suggest).transpose()
+        self.read(|all| {
+            all.iter().find_map(|it| it.suggest_among(all, text).transpose()).transpose()
+        })
     }
 
     /// As [`Collection::explain_text`].
     pub fn explain_text(&self, query: &TextQuery, hit: &Hit) -> Result<Vec<(String, f32)>> {
-        self.collections[self.place_of(hit)].explain_text_among(&self.collections, query, &hit.id)
+        self.read(|all| all[self.place_of(hit)].explain_text_among(all, query, &hit.id))
+    }
+
+    fn read<T>(&self, work: impl FnOnce(&[Collection]) -> Result<T>) -> Result<T> {
+        Collection::read_all(&self.collections, work)
     }
 
     /// `error`, saying which collection it is about if that matters.
@@ -152,17 +164,17 @@ impl Collections {
 
     fn resolve<'a>(
         &'a self,
+        peers: &'a [Collection],
         search: &Search,
         goal: Goal,
         recorder: Option<&'a Recorder<'a>>,
     ) -> Result<Vec<ResolvedSearch<'a>>> {
         let resolve = |(place, collection): (usize, _)| {
             let name = self.names.get(place).map(String::as_str);
-            let context = Context { collection, peers: &self.collections, name, recorder };
+            let context = Context { collection, peers, name, recorder };
             ResolvedSearch::new(context, search, goal).map_err(|error| self.blame(place, error))
         };
-        let all: Vec<_> =
-            self.collections.iter().enumerate().map(resolve).collect::<Result<_>>()?;
+        let all: Vec<_> = peers.iter().enumerate().map(resolve).collect::<Result<_>>()?;
         let refusal = |name, reason: &str| Err(Error::BadSetting { name, reason: reason.into() });
         for other in &all[1..] {
             if other.sort.map(|by| by.kind) != all[0].sort.map(|by| by.kind) {
@@ -181,9 +193,14 @@ impl Collections {
         Ok(all)
     }
 
-    fn hits<'a>(&'a self, search: &Search, recorder: Option<&'a Recorder<'a>>) -> Result<Vec<Hit>> {
-        let source = |hit: &Hit| &self.collections[self.place_of(hit)];
-        let hits = rerank::hits(search, &|search| self.merged(search, recorder), &source);
+    fn hits<'a>(
+        &'a self,
+        peers: &'a [Collection],
+        search: &Search,
+        recorder: Option<&'a Recorder<'a>>,
+    ) -> Result<Vec<Hit>> {
+        let source = |hit: &Hit| &peers[self.place_of(hit)];
+        let hits = rerank::hits(search, &|search| self.merged(peers, search, recorder), &source);
         let is_reranked = search.reranking.reranker.is_some();
         recorder.filter(|_| is_reranked).inspect(|recorder| recorder.lap("rerank".into()));
         hits
@@ -191,10 +208,11 @@ impl Collections {
 
     fn merged<'a>(
         &'a self,
+        peers: &'a [Collection],
         search: &Search,
         recorder: Option<&'a Recorder<'a>>,
     ) -> Result<Vec<Hit>> {
-        let all = self.resolve(search, Goal::Hits, recorder)?;
+        let all = self.resolve(peers, search, Goal::Hits, recorder)?;
         let end = search.offset.saturating_add(search.k);
         if self.names.is_empty() {
             return page::hits(&all[0], search.offset, search.k);

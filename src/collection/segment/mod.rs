@@ -11,6 +11,7 @@ use std::sync::{Arc, OnceLock};
 
 use pilesearch_formats::documents::{DIRECTORY_FORMAT, Directory};
 use pilesearch_formats::field::{self, FieldIndex};
+use pilesearch_formats::lazy::LazyBytes;
 use pilesearch_formats::node_map::{self, NodeMap};
 use pilesearch_formats::positions::{self, Positions};
 use pilesearch_formats::sections::Format;
@@ -28,10 +29,10 @@ use super::manifest::Parts;
 use super::stored::{self, Record};
 use crate::bm25::{Arena, Expression, Plan, Searched};
 use crate::runtime::simd;
-use crate::store::get_or_open;
+use crate::store::{Watch, get_or_open};
 use crate::vector::{ExactScorer, Searcher};
 use crate::{
-    AnyEmbedding, BM25Index, Blob, BlobSource, Bytes, Document, Error, Hashed, Result, Schema,
+    AnyEmbedding, BM25Index, BlobSource, Document, Error, FormatError, Hashed, Result, Schema,
 };
 
 /// The view of a segment. Apart from the text index, which has the keys, and the tombstones, each blob
@@ -58,8 +59,13 @@ pub(super) struct Space {
 }
 
 impl Segment {
-    pub fn open(store: Arc<dyn BlobSource>, schema: &Schema, parts: Parts) -> Result<Self> {
-        let text = BM25Index::from_bytes(store.get_bytes(parts.get(sb25::FORMAT, 0)?)?)?;
+    pub fn open(
+        store: Arc<dyn BlobSource>,
+        schema: &Schema,
+        parts: Parts,
+        watch: &Watch,
+    ) -> Result<Self> {
+        let text = BM25Index::open(&*store, parts.get(sb25::FORMAT, 0)?, watch.clone())?;
         let deleted = DeletedDocuments::open(&*store, &parts)?;
         let fields = schema.fields().map(|_| OnceLock::new()).collect();
         let spaces = schema.spaces().map(|_| OnceLock::new()).collect();
@@ -80,8 +86,13 @@ impl Segment {
         })
     }
 
-    fn part(&self, format: Format, subject: usize) -> Result<Bytes> {
-        self.store.get_bytes(self.parts.get(format, subject)?)
+    fn part<T>(
+        &self,
+        format: Format,
+        subject: usize,
+        open: fn(LazyBytes) -> Result<T, FormatError>,
+    ) -> Result<T> {
+        self.text.watch().open(&*self.store, self.parts.get(format, subject)?, open)
     }
 
     /// How many documents are not deleted.
@@ -118,8 +129,8 @@ impl Segment {
     /// Binds `expression` to this segment's postings.
     pub fn plan<'a>(&'a self, expression: &'a Expression, arena: &'a Arena) -> Result<Plan<'a>> {
         let open = || {
-            let hash = self.parts.get(positions::FORMAT, 0).map_err(|_| Error::NoPositions)?;
-            Ok(Positions::open(self.store.get_bytes(hash)?)?)
+            self.parts.get(positions::FORMAT, 0).map_err(|_| Error::NoPositions)?;
+            self.part(positions::FORMAT, 0, Positions::open_lazy)
         };
         let scores_fields_alone = self.scores_fields_alone;
         let counts_in_fields = scores_fields_alone
@@ -135,19 +146,20 @@ impl Segment {
     }
 
     pub fn directory(&self) -> Result<&Directory> {
-        get_or_open(&self.directory, || Ok(Directory::open(self.part(DIRECTORY_FORMAT, 0)?)?))
+        get_or_open(&self.directory, || self.part(DIRECTORY_FORMAT, 0, Directory::open_lazy))
     }
 
     pub fn field(&self, field: usize) -> Result<&FieldIndex> {
-        get_or_open(&self.fields[field], || Ok(FieldIndex::open(self.part(field::FORMAT, field)?)?))
+        get_or_open(&self.fields[field], || self.part(field::FORMAT, field, FieldIndex::open_lazy))
     }
 
     pub fn space(&self, space: usize) -> Result<&Space> {
         get_or_open(&self.spaces[space], || {
             Ok(Space {
                 searcher: Searcher::attach(
-                    Sh25::open(self.part(sh25::FORMAT, space)?)?,
+                    self.part(sh25::FORMAT, space, Sh25::open_lazy)?,
                     self.store.clone(),
+                    self.text.watch().clone(),
                 )?,
                 map: self.node_map(space)?.clone(),
             })
@@ -156,7 +168,7 @@ impl Segment {
 
     pub fn node_map(&self, space: usize) -> Result<&NodeMap> {
         get_or_open(&self.node_maps[space], || {
-            Ok(NodeMap::open(self.part(node_map::FORMAT, space)?)?)
+            self.part(node_map::FORMAT, space, NodeMap::open_lazy)
         })
     }
 

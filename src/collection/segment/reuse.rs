@@ -6,6 +6,7 @@
 use pilesearch_formats::Hash;
 use pilesearch_formats::sh25::{self, Sh25};
 
+use crate::store::Watch;
 use crate::{BlobSink, BlobSource, Collection, HNSWSettings, Hashed, Result};
 
 /// What decides the bytes of a graph.
@@ -23,7 +24,7 @@ impl GraphInputs<'_> {
         let found = earlier.iter().find_map(|collection| {
             let segments = collection.segments().iter();
             let mut graphs = segments.flat_map(|segment| segment.parts.all(sh25::FORMAT));
-            graphs.find_map(|hash| self.load_if_same(&*collection.store, hash))
+            graphs.find_map(|hash| self.load_if_same(&**collection.store(), hash))
         });
         let Some((graph, companions)) = found else { return Ok(None) };
         companions.iter().try_for_each(|blob| store.put_hashed(blob))?;
@@ -32,11 +33,15 @@ impl GraphInputs<'_> {
 
     /// The graph with `hash` and the blobs of its codes, if it is this one and all of them are sound.
     fn load_if_same(&self, source: &dyn BlobSource, hash: Hash) -> Option<(Sh25, Vec<Hashed>)> {
-        let graph = Sh25::open(source.get_bytes(hash).ok()?).ok()?;
+        let graph = Watch::default().open(source, hash, Sh25::open_lazy).ok()?;
         let header = graph.header();
         let is_same = HNSWSettings::of_graph(&graph).ok()? == *self.settings
             && (header.m0 != 0) == self.is_linked
-            && graph.by_rank().map(|node| &graph.handles()[node as usize]).eq(self.handles)
+            && graph.nodes() == self.handles.len()
+            && graph
+                .by_rank()
+                .filter_map(|node| graph.handle(node))
+                .eq(self.handles.iter().copied())
             && Hash::of(graph.sections().bytes()) == hash;
         if !is_same {
             return None;

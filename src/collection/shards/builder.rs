@@ -107,7 +107,7 @@ impl ShardBuilder {
         let directory = stored::write(documents, &self.reporter, &mut Discard)?;
         let same = candidates.find(|(earlier, shard)| {
             shard.parts.all(DIRECTORY_FORMAT).eq([directory])
-                && is_sound(&shard.parts, &*earlier.store)
+                && is_sound(&shard.parts, &**earlier.store())
         });
         Ok(same.map(|(_, shard)| shard))
     }

@@ -11,7 +11,7 @@ impl Collection {
     /// What each term of `query` adds to the score of a document, largest first; nothing if the
     /// document does not match.
     pub fn explain_text(&self, query: &TextQuery, id: &str) -> Result<Vec<(String, f32)>> {
-        self.explain_text_among(std::slice::from_ref(self), query, id)
+        self.read(|this| this.explain_text_among(std::slice::from_ref(this), query, id))
     }
 
     pub(in crate::collection) fn explain_text_among(

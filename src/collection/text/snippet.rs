@@ -47,7 +47,7 @@ pub struct Highlighter<'a> {
 impl Collection {
     /// Prepares `query` for making the snippets of its hits.
     pub fn highlighter(&self, query: &TextQuery) -> Result<Highlighter<'_>> {
-        Ok(Highlighter { collection: self, expression: self.resolve(query)? })
+        Ok(Highlighter { collection: self, expression: self.read(|this| this.resolve(query))? })
     }
 }
 

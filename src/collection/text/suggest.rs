@@ -39,7 +39,7 @@ impl Collection {
     /// ```
     #[doc(alias("did you mean", "spellcheck"))]
     pub fn suggest(&self, text: &str) -> Result<Option<String>> {
-        self.suggest_among(std::slice::from_ref(self), text)
+        self.read(|this| this.suggest_among(std::slice::from_ref(this), text))
     }
 
     pub(in crate::collection) fn suggest_among(

@@ -122,7 +122,7 @@ pub(super) fn of(file: &File, opener: &Opener<'_>) -> Result<InputFormat, InputE
 /// Whether a zip archive, whatever its name, is an Excel workbook.
 #[cfg(feature = "xlsx")]
 fn is_workbook(file: &File) -> bool {
-    let archive = file.stream.file().ok().and_then(|file| zip::ZipArchive::new(file).ok());
+    let archive = file.stream.seekable().ok().and_then(|file| zip::ZipArchive::new(file).ok());
     archive.is_some_and(|archive| archive.index_for_name("xl/workbook.xml").is_some())
 }
 

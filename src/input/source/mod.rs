@@ -14,6 +14,7 @@ mod opener;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod preprocessor;
+mod seekable;
 mod stream;
 mod table;
 mod text;

@@ -10,13 +10,11 @@ use crate::Bytes;
 use crate::input::notes::{Note, Notes};
 use crate::input::{Dialect, InputError, InputFormat, Place};
 use crate::runtime::Reporter;
-use crate::store::map_file;
 
 /// All the bytes at `path`, mapped, with any compression undone.
 pub(in crate::input) fn load(path: &Path) -> Result<Bytes, InputError> {
     let stream = Stream::open(path)?;
-    let file = stream.file()?;
-    file.metadata().and_then(|it| map_file(&file, it.len())).map_err(|cause| stream.error(cause))
+    stream.seekable()?.into_bytes().map_err(|cause| stream.error(cause))
 }
 
 /// A stream, and what the user says of it.

@@ -1,9 +1,10 @@
 //! Reads files through a program that the user names, as for PDF or Word.
 
-use std::io::{self, Read, Seek};
+use std::io::{self, Read};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::str::FromStr;
+use std::thread::{self, JoinHandle};
 
 use super::stream::{Scratch, Stream};
 use crate::collection::MAX_DOCUMENT;
@@ -102,21 +103,32 @@ impl Preprocessor {
             command.arg(pieces.join(argument.as_os_str()));
         }
         let names_file = self.words[1..].iter().any(|word| word.contains("{}"));
-        let (program, complaints) = (self.words[0].clone(), tempfile::tempfile()?);
+        let program = self.words[0].clone();
         command.stdin(if names_file { Stdio::null() } else { input.into() });
-        match command.stdout(Stdio::piped()).stderr(complaints.try_clone()?).spawn() {
-            Ok(child) => Ok(Output { program, child, complaints }),
+        match command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn() {
+            Ok(mut child) => {
+                let complaints = child.stderr.take().map(|pipe| thread::spawn(|| start_of(pipe)));
+                Ok(Output { program, child, complaints })
+            }
             Err(cause) => Err(io::Error::other(format!("cannot run {program} for --pre: {cause}"))),
         }
     }
+}
+
+/// Reads `pipe` to its end, and keeps the first few lines.
+fn start_of(mut pipe: impl Read) -> Vec<u8> {
+    let mut start = Vec::new();
+    let _ = pipe.by_ref().take(400).read_to_end(&mut start);
+    let _ = io::copy(&mut pipe, &mut io::sink());
+    start
 }
 
 /// What a program prints. Reading fails at the end if the program did.
 struct Output {
     program: String,
     child: Child,
-    /// Its standard error.
-    complaints: std::fs::File,
+    /// Reads its standard error, which may quote the document and so is kept in no file.
+    complaints: Option<JoinHandle<Vec<u8>>>,
 }
 
 impl Output {
@@ -140,9 +152,7 @@ impl Read for Output {
         if status.success() {
             return Ok(0);
         }
-        let mut said = Vec::new();
-        self.complaints.rewind()?;
-        (&self.complaints).take(400).read_to_end(&mut said)?;
+        let said = self.complaints.take().and_then(|it| it.join().ok()).unwrap_or_default();
         let said = String::from_utf8_lossy(&said);
         Err(io::Error::other(format!("{} failed ({status}) {}", self.program, said.trim())))
     }

@@ -1,13 +1,15 @@
 //! The bytes of a file or a pipe, which can be read from the start as often as need be.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, BufReader, Read};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::seekable::Seekable;
 use super::unpack;
 use crate::input::{InputError, Place};
+use crate::store::TemporaryFile;
 
 pub(super) type Reader = Box<dyn BufRead + Send>;
 
@@ -75,15 +77,12 @@ impl Stream {
         split_start(self.reader()?, length).map(|it| it.0).map_err(|cause| self.error(cause))
     }
 
-    /// The same bytes in a file that can seek.
-    pub fn file(&self) -> Result<File, InputError> {
+    /// The same bytes, for a reader that must seek in them.
+    pub fn seekable(&self) -> Result<Seekable, InputError> {
         let mut reader = self.reader()?;
         let mut open = || match self.raw()? {
-            (_, false) if self.copy.is_none() => File::open(&self.path),
-            _ => {
-                let mut copy = tempfile::tempfile()?;
-                io::copy(&mut reader, &mut copy).map(|_| copy)
-            }
+            (_, false) if self.copy.is_none() => File::open(&self.path).map(Seekable::File),
+            _ => Seekable::copy(&mut reader),
         };
         open().map_err(|cause| self.error(cause))
     }
@@ -95,15 +94,14 @@ fn split_start<R: Read>(mut reader: R, length: u64) -> io::Result<(Vec<u8>, R)> 
     Ok((start, reader))
 }
 
-/// A temporary file that has no name, so that nothing of it is left however the process ends.
+/// A temporary file that streams share.
 #[derive(Clone)]
 pub(super) struct Scratch(Arc<Mutex<Spool>>);
 
 /// A pipe, and a copy of as much as has been read of it.
 struct Spool {
     pipe: Box<dyn Read + Send>,
-    copy: File,
-    length: u64,
+    copy: TemporaryFile,
 }
 
 impl Scratch {
@@ -112,16 +110,13 @@ impl Scratch {
     }
 
     fn of(pipe: Box<dyn Read + Send>) -> io::Result<Self> {
-        Ok(Self(Arc::new(Mutex::new(Spool { pipe, copy: tempfile::tempfile()?, length: 0 }))))
+        Ok(Self(Arc::new(Mutex::new(Spool { pipe, copy: TemporaryFile::new()? }))))
     }
 
     /// Keeps `bytes` as the content of the file at `path`. Any number of files share one descriptor.
     pub fn keep(&self, path: &Path, bytes: &[u8]) -> io::Result<Stream> {
         let spool = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let start = spool.copy.seek(SeekFrom::End(0))?;
-        spool.copy.write_all(bytes)?;
-        spool.length = start + bytes.len() as u64;
-        Ok(self.stream(path, start..spool.length))
+        Ok(self.stream(path, spool.copy.append(bytes)?))
     }
 
     fn stream(&self, path: &Path, range: Range<u64>) -> Stream {
@@ -141,13 +136,12 @@ impl Read for Replay {
         let spool = &mut *self.scratch.0.lock().unwrap_or_else(PoisonError::into_inner);
         let wanted = (self.range.end - self.range.start).min(buffer.len() as u64);
         let buffer = &mut buffer[..wanted as usize];
-        spool.copy.seek(SeekFrom::Start(self.range.start))?;
-        let count = if self.range.start < spool.length {
-            spool.copy.read(buffer)?
+        let start = self.range.start;
+        let count = if start < spool.copy.len() {
+            (&spool.copy.read(start..spool.copy.len().min(start + wanted))?[..]).read(buffer)?
         } else {
             let count = spool.pipe.read(buffer)?;
-            spool.copy.write_all(&buffer[..count])?;
-            spool.length += count as u64;
+            spool.copy.append(&buffer[..count])?;
             if count == 0 && !buffer.is_empty() {
                 // A terminal would wait for more after its end.
                 spool.pipe = Box::new(io::empty());

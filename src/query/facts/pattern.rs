@@ -8,8 +8,11 @@ use pilesearch_formats::facts::Facts;
 use zerocopy::little_endian::U32;
 
 use super::{Attribute, TribleSet};
+use crate::query::Variable;
+use crate::query::sets::Membership;
 use crate::query::variable::Slot;
 use crate::query::{Binding, Constraint, Formula, Id, Term, VariableId};
+use crate::store::Watch;
 use crate::{Result, Value};
 
 /// The number of a value that is in no fact. Every trie is empty below it.
@@ -39,9 +42,20 @@ impl TribleSet {
         let slots = [entity.into_slot(), attribute.into_slot(), value.into_slot()];
         let constants = slots.map(|slot| Some(number_of(facts, slot.value(&Binding::new())?)));
         match slots.map(Slot::variable) {
-            [None, None, None] => Formula::constant(occurs(facts, constants)),
-            variables => Pattern { facts, constants, variables }.into(),
+            [None, None, None] => self.constant(occurs(facts, constants)),
+            variables => Pattern { facts, watch: &self.watch, constants, variables }.into(),
         }
+    }
+
+    /// The formula for what was just read from this set: `holds`, or else the error of reading it.
+    pub(super) fn constant(&self, holds: bool) -> Formula<'_> {
+        if !self.watch.has_failed() {
+            return Formula::constant(holds);
+        }
+        // Only a constraint can fail, and a constraint needs a variable.
+        let fact = Variable::<Value>::new("fact").id();
+        let failing = Membership::new(fact, 0, || self.watch.check().map(|()| Vec::new()));
+        Formula::from(failing).for_some(&[fact])
     }
 }
 
@@ -77,6 +91,7 @@ fn occurs(facts: &Facts, known: Known) -> bool {
 
 struct Pattern<'a> {
     facts: &'a Facts,
+    watch: &'a Watch,
     constants: Known,
     variables: [Option<VariableId>; 3],
 }
@@ -114,7 +129,7 @@ impl Constraint for Pattern<'_> {
         if self.positions(variable).count() > 1 {
             self.confirm(variable, binding, out)
         } else {
-            Ok(())
+            self.watch.check()
         }
     }
 
@@ -130,6 +145,6 @@ impl Constraint for Pattern<'_> {
             self.positions(variable).for_each(|i| known[i] = Some(number));
             occurs(self.facts, known)
         });
-        Ok(())
+        self.watch.check()
     }
 }

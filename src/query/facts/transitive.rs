@@ -17,6 +17,7 @@ use super::pattern::number_of;
 use super::{Attribute, TribleSet};
 use crate::query::variable::Slot;
 use crate::query::{Binding, Constraint, Formula, Id, Term, VariableId};
+use crate::store::Watch;
 use crate::{Result, Value};
 
 /// The position in a fact of each end of an edge: the entity and the value.
@@ -37,10 +38,16 @@ impl TribleSet {
         let facts = self.index();
         let ends = [from.into_slot(), to.into_slot()];
         let attribute = number_of(facts, &A::id().into());
-        let closure = TransitiveClosure { facts, attribute, ends, cache: RefCell::new(None) };
+        let closure = TransitiveClosure {
+            facts,
+            watch: &self.watch,
+            attribute,
+            ends,
+            cache: RefCell::new(None),
+        };
         match ends {
             [Slot::Constant(from), Slot::Constant(to)] => {
-                Formula::constant(closure.has_path(&from, &to))
+                self.constant(closure.has_path(&from, &to))
             }
             _ => closure.into(),
         }
@@ -49,6 +56,7 @@ impl TribleSet {
 
 struct TransitiveClosure<'a> {
     facts: &'a Facts,
+    watch: &'a Watch,
     attribute: u32,
     ends: [Slot; 2],
     cache: RefCell<Option<LastSearch>>,
@@ -137,7 +145,7 @@ impl Constraint for TransitiveClosure<'_> {
                 self.confirm(variable, binding, out)?;
             }
         }
-        Ok(())
+        self.watch.check()
     }
 
     fn confirm(
@@ -156,6 +164,6 @@ impl Constraint for TransitiveClosure<'_> {
             _ if self.ends[0] == self.ends[1] => values.retain(|value| self.has_path(value, value)),
             (end, None) => values.retain(|value| self.neighbours(end, number(value)).len() > 0),
         }
-        Ok(())
+        self.watch.check()
     }
 }

@@ -91,17 +91,23 @@ impl Appender {
         self.disk.sync()
     }
 
-    /// Pads to where two copies of `commit` need no padding between them, and returns their payload.
+    /// Pads to where two copies of `commit` need no padding between them, and returns their payload. Each
+    /// has its pages to itself, and fills them.
     fn place_commit(&mut self, commit: &Commit) -> io::Result<Vec<u8>> {
-        let mut first = self.end();
+        let page = self.disk.page_size();
+        let mut first = SLOT as u64 + (self.end() - SLOT as u64).next_multiple_of(page as u64);
         loop {
-            let payload =
+            let mut payload =
                 [commit.encode(), Trailer::new(first, self.gaps.clone()).encode()].concat();
-            let second = first + (SLOT + payload.len().next_multiple_of(SLOT)) as u64;
-            if [first, second].into_iter().all(|copy| safe_offset(&payload, copy) == copy) {
+            let size = (SLOT + payload.len()).next_multiple_of(page);
+            if page > SLOT {
+                payload.resize(size - SLOT, 0);
+            }
+            let copies = [first, first + size as u64];
+            if copies.into_iter().all(|copy| safe_offset(&payload, copy) == copy) {
                 return self.pad_to(first).map(|()| payload);
             }
-            first += SLOT as u64;
+            first += page as u64;
         }
     }
 

@@ -52,11 +52,8 @@ pub(super) fn splice(first: &[u8], second: &[u8], hash: Hash) -> Option<Vec<u8>>
     })
 }
 
-/// The bytes with `hash`, if they are `bytes` or differ from them in one byte.
+/// The bytes with `hash`, if they differ from `bytes` in one byte.
 pub(super) fn correct_payload(bytes: &Bytes, hash: Hash) -> Option<Bytes> {
-    if Hash::of(bytes) == hash {
-        return Some(bytes.clone());
-    }
     let search = |is_one_bit| {
         (0..bytes.len()).step_by(256).find_map(|start| {
             let indices = (start..bytes.len().min(start + 256)).into_par_iter();

@@ -3,11 +3,16 @@
 
 use std::fs::{self, File, Metadata, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anybytes::Bytes;
+use pilesearch_formats::encrypted::{FIRST_PAGE, is_encrypted};
 use pilesearch_formats::pile::{self, SLOT};
 
+use super::encrypted;
+use super::image::Image;
 use super::lock::{self, Request};
 use super::permissions;
 use crate::{Error, Result};
@@ -20,13 +25,23 @@ pub(super) trait ReadAt {
     /// bytes that a writer may roll back at any moment.
     fn read(&self, offset: u64, length: usize) -> io::Result<Vec<u8>>;
 
+    /// How many bytes of the file hold `range`.
+    fn stored_length(&self, range: Range<u64>) -> io::Result<u64> {
+        Ok(range.end - range.start)
+    }
+
     /// The first `length` bytes, which must be committed.
-    fn map(&self, length: u64) -> io::Result<Bytes>;
+    fn map(&self, length: u64) -> io::Result<Arc<dyn Image>>;
 }
 
 /// A pile's file, as its one writer uses it.
 pub(super) trait Disk: Send + Sync {
     fn reader(&self) -> &dyn ReadAt;
+
+    /// After the first slot, only whole pages of this size become durable, and damage takes one whole.
+    fn page_size(&self) -> usize {
+        SLOT
+    }
 
     fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()>;
 
@@ -64,8 +79,8 @@ impl ReadAt for File {
         Ok(bytes)
     }
 
-    fn map(&self, length: u64) -> io::Result<Bytes> {
-        map_file(self, length)
+    fn map(&self, length: u64) -> io::Result<Arc<dyn Image>> {
+        Ok(Arc::new(map_file(self, length)?))
     }
 }
 
@@ -166,8 +181,10 @@ impl Disk for LockedFile {
         // What an interrupted squash left is removed. Any other file there is refused.
         if path.exists() {
             let stale = Self::open(&path, false)?;
-            let start = ReadAt::read(&stale.file, 0, SLOT + 1).map_err(failed("read", &path))?;
-            if !is_unwritten(&start) && pile::check_file_header(&start).is_err() {
+            let start =
+                ReadAt::read(&stale.file, 0, FIRST_PAGE + 1).map_err(failed("read", &path))?;
+            let is_plain = is_unwritten(&start) || pile::check_file_header(&start).is_ok();
+            if !is_plain && !encrypted::is_unwritten(&start) && !is_encrypted(&start) {
                 return Err(Error::NotAPile { path });
             }
             fs::remove_file(&path).map_err(failed("remove", &path))?;
@@ -211,7 +228,7 @@ fn unless_unsupported(synced: io::Result<()>) -> io::Result<()> {
     })
 }
 
-/// Whether a file holds no pile yet, given its first `SLOT + 1` bytes. It is empty; or is one
+/// Whether a file holds no pile yet, given more than a slot of its first bytes. It is empty; or is one
 /// header's worth of zeros, since a crash made its length durable but not its content; or is a
 /// header that was torn after the signature.
 pub(super) fn is_unwritten(start: &[u8]) -> bool {
@@ -229,8 +246,8 @@ impl ReadAt for Bytes {
         Ok(rest[..length.min(rest.len())].to_vec())
     }
 
-    fn map(&self, length: u64) -> io::Result<Bytes> {
-        Ok(self.slice(..length as usize))
+    fn map(&self, length: u64) -> io::Result<Arc<dyn Image>> {
+        Ok(Arc::new(self.slice(..length as usize)))
     }
 }
 

@@ -5,6 +5,8 @@
 //! | a commit is made atomic and durable | `writer`, then `appender` |
 //! | the last commit is found, also after a crash or damage | `recovery`, then `copies` |
 //! | a hash leads to a blob | `snapshot`, `runs`, and `partial` for a remote file |
+//! | a blob is checked as it is read | `fetch` |
+//! | a pile is encrypted | `encrypted`, which lies under `disk` and `image` |
 //! | garbage is collected | `squash` |
 //! | corruption is found and undone | `verify`, `records`, `salvage`, `tail`, `correction` |
 //! | the operating system is used | `disk`, `lock`, `paging`, `permissions` |
@@ -15,6 +17,9 @@ mod correction;
 #[cfg(test)]
 mod crash_tests;
 mod disk;
+mod encrypted;
+mod fetch;
+mod image;
 mod lock;
 mod names;
 mod notice;

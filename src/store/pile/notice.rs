@@ -16,6 +16,9 @@ pub enum Notice {
         path.display()
     )]
     OldFileKept { path: PathBuf, tail: u64 },
+    /// The old file that was kept is that of a pile which has now been encrypted.
+    #[error("{} is not encrypted; delete it once you do not need it", path.display())]
+    PlainCopy { path: PathBuf },
     /// The user may not give files away, or the file system has no owners or modes.
     #[error("{} could not be given the owner, group and mode of the original", path.display())]
     PermissionsChanged { path: PathBuf },

@@ -98,6 +98,14 @@ pub(crate) fn release_pages(bytes: &Bytes) {
 #[cfg(target_os = "linux")]
 fn advise(part: &Bytes, advice: Advice, is_whole: bool) {
     use memmap2::Advice::{HugePage, Normal, Random};
+
+    use super::encrypted::PageCache;
+    if let Ok(cache) = part.clone().downcast_to_owner::<PageCache>() {
+        return match advice {
+            Advice::HugePages => cache.use_huge_pages(part),
+            _ => advise(&cache.file, advice, is_whole),
+        };
+    }
     let Ok(file) = part.clone().downcast_to_owner::<memmap2::Mmap>() else { return };
     let own = (part.as_ptr().addr() - file.as_ptr().addr(), part.len());
     let (offset, length) = if is_whole { (0, file.len()) } else { own };

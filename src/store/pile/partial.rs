@@ -1,21 +1,26 @@
 //! A reader of a remote pile that does no I/O itself: it names the byte ranges that it needs.
 
 use std::collections::BTreeMap;
-use std::io;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::{fmt, io};
 
 use anybytes::Bytes;
 use foldhash::HashMap;
 use pilesearch_formats::Hash;
-use pilesearch_formats::pile::{Commit, Record, RecordKind, RunEntry, SLOT};
+use pilesearch_formats::encrypted::{
+    FIRST_PAGE, SEALED_PAGE, page_count, plain_offset, sealed_offset,
+};
+use pilesearch_formats::pile::{self, Commit, Record, RecordKind, RunEntry, SLOT};
 use zerocopy::FromBytes;
 
 use super::disk::ReadAt;
-use super::{recovery, runs, snapshot};
+use super::image::Image;
+use super::{encrypted, recovery, runs, snapshot};
 use crate::runtime::sort;
-use crate::{BlobSource, Error, Handle, Result};
+use crate::store::Cipher;
+use crate::{BlobSource, Error, Handle, Key, Result};
 
 /// The entries of an index run are asked for in pages of this many.
 const PAGE: usize = 256;
@@ -47,20 +52,24 @@ const PAGE: usize = 256;
 /// assert_eq!(&greeting[..], b"hello");
 /// # Ok::<(), Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[doc(alias("remote", "range request", "sans-io"))]
 pub struct PartialPile {
     path: Arc<PathBuf>,
+    /// That of the file.
     length: u64,
+    key: Option<Key>,
     state: Arc<Mutex<State>>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 struct State {
     /// The supplied ranges, by where they start. None lies within another.
     pieces: BTreeMap<u64, Bytes>,
     /// The ranges that reads have missed.
     wanted: Vec<Range<u64>>,
+    /// Set once the header of an encrypted pile is read.
+    cipher: Option<Arc<dyn Cipher>>,
     last_commit: Option<Arc<LastCommit>>,
     /// The blobs that have been checked against their hash.
     checked: HashMap<Hash, Bytes>,
@@ -72,7 +81,12 @@ type LastCommit = (Commit, Vec<Record>);
 impl PartialPile {
     /// A pile of `length` bytes. Errors call it `name`.
     pub fn new(name: impl Into<PathBuf>, length: u64) -> Self {
-        Self { path: name.into().into(), length, state: Arc::default() }
+        Self { path: name.into().into(), length, key: None, state: Arc::default() }
+    }
+
+    /// The same pile, to be decrypted with `key`.
+    pub fn with_key(self, key: Key) -> Self {
+        Self { key: Some(key), ..self }
     }
 
     /// The ranges that were missed since the last call, ascending.
@@ -103,8 +117,43 @@ impl PartialPile {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The range, clamped to the file. On a miss, notes it as wanted and fails with `Pending`.
+    fn cipher(&self) -> Option<Arc<dyn Cipher>> {
+        self.state().cipher.clone()
+    }
+
+    /// That of the plain pile.
+    fn plain_length(&self) -> u64 {
+        self.cipher().map_or(self.length, |_| plain_offset(page_count(self.length)))
+    }
+
+    /// Where in the file these bytes of the plain pile lie.
+    fn stored_range(&self, range: Range<u64>) -> Range<u64> {
+        let pages = encrypted::pages_of(&range);
+        let sealed = sealed_offset(pages.start)..sealed_offset(pages.end).min(self.length);
+        if self.cipher().is_some() { sealed } else { range }
+    }
+
+    /// A range of the plain pile, clamped to it, and whether all of that could be decrypted.
+    fn remains(&self, offset: u64, length: u64) -> Result<(Bytes, bool)> {
+        let end = offset.saturating_add(length).min(self.plain_length());
+        let Range { start, end: stored_end } = self.stored_range(offset.min(end)..end);
+        let stored = self.stored(start, stored_end - start)?;
+        let Some(cipher) = self.cipher() else { return Ok((stored, true)) };
+        let mut pages = stored.chunks(SEALED_PAGE);
+        let open = |number| cipher.open_page(number, pages.next()?);
+        let (bytes, is_whole) = encrypted::assemble(offset.min(end)..end, open);
+        Ok((bytes.into(), is_whole))
+    }
+
     fn bytes(&self, offset: u64, length: u64) -> Result<Bytes> {
+        match self.remains(offset, length)? {
+            (bytes, true) => Ok(bytes),
+            _ => Err(self.reject(offset..offset + length, self.damaged("encrypted page", offset))),
+        }
+    }
+
+    /// A range of the file, clamped to it. On a miss, notes it as wanted and fails with `Pending`.
+    fn stored(&self, offset: u64, length: u64) -> Result<Bytes> {
         let range = offset.min(self.length)..offset.saturating_add(length).min(self.length);
         let mut state = self.state();
         let found = if range.is_empty() { Some(Bytes::empty()) } else { state.find(&range) };
@@ -114,6 +163,7 @@ impl PartialPile {
 
     /// Forgets a piece that is wrong, so that it can be fetched again.
     fn reject(&self, range: Range<u64>, error: Error) -> Error {
+        let range = self.stored_range(range);
         let is_rejected = |start: u64, piece: &Bytes| (start..start + piece.len() as u64) == range;
         self.state().pieces.retain(|&start, piece| !is_rejected(start, piece));
         error
@@ -125,7 +175,7 @@ impl PartialPile {
 
     fn header(&self, offset: u64, kind: RecordKind) -> Result<Record> {
         let record = Record::decode(&self.bytes(offset, SLOT as u64)?, offset);
-        record.filter(|it| it.kind == kind && it.end() <= self.length).ok_or_else(|| {
+        record.filter(|it| it.kind == kind && it.end() <= self.plain_length()).ok_or_else(|| {
             let slot = offset..offset.saturating_add(SLOT as u64);
             self.reject(slot, self.damaged("record header", offset))
         })
@@ -144,13 +194,19 @@ impl PartialPile {
         if let Some(known) = self.state().last_commit.clone() {
             return Ok(known);
         }
+        if self.cipher().is_none() {
+            let is_plain = *self.stored(0, SLOT as u64)? == pile::file_header();
+            let start = self.stored(0, if is_plain { SLOT } else { FIRST_PAGE } as u64)?;
+            let cipher = encrypted::unlock(&start, &self.path, self.key.as_ref())?;
+            self.state().cipher = cipher;
+        }
         snapshot::check_file_header(&self.bytes(0, SLOT as u64)?, &self.path)?;
-        let found = recovery::last_commit(self, self.length).map_err(|_| Error::Pending)?;
+        let found = recovery::last_commit(self, self.plain_length()).map_err(|_| Error::Pending)?;
         let (commit, _) = found.map_err(|offset| {
             // Forget its header and its payload, so that they can be fetched again.
-            self.state()
-                .pieces
-                .retain(|&start, _| ![offset, offset + SLOT as u64].contains(&start));
+            let starts =
+                [offset, offset + SLOT as u64].map(|it| self.stored_range(it..it + 1).start);
+            self.state().pieces.retain(|start, _| !starts.contains(start));
             self.damaged("commit", offset)
         })?;
         let runs = try_all(commit.runs.iter().map(|&offset| self.header(offset, RecordKind::Run)))?;
@@ -190,15 +246,15 @@ impl State {
 
 impl ReadAt for PartialPile {
     fn length(&self) -> io::Result<u64> {
-        Ok(self.length)
+        Ok(self.plain_length())
     }
 
     fn read(&self, offset: u64, length: usize) -> io::Result<Vec<u8>> {
-        self.bytes(offset, length as u64).map(|bytes| bytes.to_vec()).map_err(io::Error::other)
+        self.remains(offset, length as u64).map(|it| it.0.to_vec()).map_err(io::Error::other)
     }
 
-    fn map(&self, length: u64) -> io::Result<Bytes> {
-        self.bytes(0, length).map_err(io::Error::other)
+    fn map(&self, length: u64) -> io::Result<Arc<dyn Image>> {
+        Ok(Arc::new(self.bytes(0, length).map_err(io::Error::other)?))
     }
 }
 
@@ -218,6 +274,21 @@ impl BlobSource for PartialPile {
                 return Ok(bytes);
             }
         }
-        Err(Error::MissingBlob { hash })
+        // A run that is all at hand shows whether damage hides the blob.
+        let is_at_hand = |run: &&Record| {
+            let range = self.stored_range(run.offset..run.end());
+            self.state().find(&range).is_some()
+        };
+        let is_sound = runs.iter().filter(is_at_hand).all(|run| self.payload(run).is_ok());
+        Err(if is_sound { Error::MissingBlob { hash } } else { Error::DamagedBlob { hash } })
+    }
+}
+
+impl fmt::Debug for PartialPile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PartialPile")
+            .field("path", &self.path)
+            .field("length", &self.length)
+            .finish()
     }
 }

@@ -16,8 +16,10 @@ impl Snapshot {
     /// goes on from the next sound one. This is for tools that use `pilesearch-formats`.
     pub fn records(&self) -> impl Iterator<Item = Result<(Record, Bytes)>> {
         let state = &*self.state;
-        let records = walk(state, Outline::of(state).gaps);
-        records.map(|found| found.map_err(|stretch| state.damaged("record header", stretch.start)))
+        walk(state, Outline::of(state).gaps).map(|found| match found {
+            Ok(record) => Ok((record, state.remains(&record))),
+            Err(stretch) => Err(state.damaged("record header", stretch.start)),
+        })
     }
 
     /// The hash of the first record that was written after the `previous` commit, or in the file.
@@ -26,7 +28,7 @@ impl Snapshot {
         for gap in &self.state.place.gaps {
             offset = if gap.start <= offset { gap.end.max(offset) } else { offset };
         }
-        Some(self.state.record_at(offset)?.0.hash)
+        Some(self.state.header_at(offset)?.hash)
     }
 }
 
@@ -65,18 +67,18 @@ impl Outline {
 pub(super) fn walk(
     state: &State,
     gaps: Ranges,
-) -> impl Iterator<Item = Result<(Record, Bytes), Range<u64>>> {
-    let end = state.bytes.len() as u64;
+) -> impl Iterator<Item = Result<Record, Range<u64>>> {
+    let end = state.end;
     let mut next = SLOT as u64;
     std::iter::from_fn(move || {
         while let Some(&gap_end) = gaps.get(&next) {
             next = gap_end;
         }
         let offset = Some(next).filter(|&offset| offset < end)?;
-        let found = state.record_at(offset);
-        let is_start = |later: &u64| gaps.contains_key(later) || state.record_at(*later).is_some();
+        let found = state.header_at(offset);
+        let is_start = |later: &u64| gaps.contains_key(later) || state.header_at(*later).is_some();
         next = match &found {
-            Some((record, _)) => record.end(),
+            Some(record) => record.end(),
             None => (offset..end).step_by(SLOT).find(is_start).unwrap_or(end),
         };
         Some(found.ok_or(offset..next))

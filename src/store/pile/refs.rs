@@ -25,7 +25,7 @@ impl Snapshot {
         let named = self.resolve::<Bytes>(reference).ok().map(Hash::from);
         if let Ok(hash) = reference.parse() {
             let stored = self.has(hash).then_some(hash);
-            return stored.or(named).ok_or(Error::MissingBlob { hash });
+            return stored.or(named).map_or_else(|| self.record_of(hash).map(|_| hash), Ok);
         }
         let mut found = self.hashes_starting(reference)?;
         found.extend(named);
@@ -86,13 +86,14 @@ impl Snapshot {
         let indexed = &digits[..digits.len().min(16)];
         let [least, greatest] = [format!("{indexed:0<16}"), format!("{indexed:f<16}")]
             .map(|bound| u64::from_str_radix(&bound, 16).expect("these are 16 hex digits"));
-        for run in &self.state.runs {
-            let first = run.entries.partition_point(|entry| entry.prefix.get() < least);
-            for entry in run.entries[first..].iter().take_while(|it| it.prefix.get() <= greatest) {
+        // Damage could hide a second blob that starts so.
+        self.state.check_runs(&self.state.runs)?;
+        for entries in self.state.runs.iter().map(|run| run.entries.all()) {
+            let first = entries.partition_point(|entry| entry.prefix.get() < least);
+            for entry in entries[first..].iter().take_while(|it| it.prefix.get() <= greatest) {
                 let offset = entry.offset.get();
-                let record = self.state.record_at(offset);
-                let (record, _) =
-                    record.ok_or_else(|| self.state.damaged("record header", offset))?;
+                let record = self.state.header_at(offset);
+                let record = record.ok_or_else(|| self.state.damaged("record header", offset))?;
                 found.extend(record.hash.to_string().starts_with(&digits).then_some(record.hash));
             }
         }

@@ -10,7 +10,7 @@
 use std::convert::Infallible;
 use std::ops::{Deref, Range};
 
-use anybytes::View;
+use pilesearch_formats::lazy::Lazy;
 use pilesearch_formats::pile::RunEntry;
 
 use crate::runtime::simd;
@@ -20,22 +20,25 @@ use crate::runtime::simd;
 pub(super) struct Run {
     /// Where the run's record starts.
     pub offset: u64,
-    pub entries: View<[RunEntry]>,
+    pub entries: Lazy<RunEntry>,
 }
 
 impl Run {
     /// Where the blobs lie whose hashes have this prefix, newest first.
     pub fn offsets(&self, prefix: u64) -> impl Iterator<Item = u64> {
-        let window = |range| Ok::<_, Infallible>(&self.entries[range]);
+        let window = |range| Ok::<_, Infallible>(self.entries.get(range).unwrap_or_default());
         let Ok(offsets) = search(self.entries.len(), prefix, window);
         offsets
     }
 
     /// Where the blobs with these `prefixes` probably lie. All take each step of an interpolation search
-    /// together, so that their cache misses overlap.
+    /// together, so that their cache misses overlap. Gives none while the run is not all loaded.
     pub fn probable_offsets(&self, prefixes: &[u64]) -> Vec<u64> {
         const STEPS: usize = 3;
-        let (entries, length) = (&*self.entries, self.entries.len());
+        if !self.entries.is_loaded() {
+            return Vec::new();
+        }
+        let (entries, length) = (self.entries.all(), self.entries.len());
         let mut indices: Vec<_> = prefixes.iter().map(|&it| guess(it, length)).collect();
         for _ in 0..STEPS {
             indices.iter().for_each(|&index| simd::prefetch(entries.as_ptr().wrapping_add(index)));
@@ -113,7 +116,7 @@ pub(super) fn merge(mut runs: &[Run], mut entries: Vec<RunEntry>) -> (&[Run], Ve
     while let [older @ .., last] = runs
         && last.entries.len() < 2 * entries.len()
     {
-        entries.extend_from_slice(&last.entries);
+        entries.extend_from_slice(last.entries.all());
         runs = older;
     }
     // The stable sort is adaptive: it merges the absorbed runs, which are in order already.
@@ -124,6 +127,7 @@ pub(super) fn merge(mut runs: &[Run], mut entries: Vec<RunEntry>) -> (&[Run], Ve
 #[cfg(test)]
 mod tests {
     use anybytes::Bytes;
+    use pilesearch_formats::lazy::LazyBytes;
     use proptest::prelude::*;
 
     use super::*;
@@ -147,7 +151,7 @@ mod tests {
         ) {
             let entry = |(offset, &prefix): (u64, &u64)| RunEntry { prefix: prefix.into(), offset: offset.into() };
             let (_, entries) = merge(&[], (0..).zip(&prefixes).map(entry).collect());
-            let run = Run { offset: 0, entries: Bytes::from(entries).view().unwrap() };
+            let run = Run { offset: 0, entries: LazyBytes::from(Bytes::from(entries)).cast().unwrap() };
             for &wanted in prefixes.iter().chain([&absent]) {
                 let scanned = (0..prefixes.len() as u64).rev().filter(|&i| prefixes[i as usize] == wanted);
                 prop_assert_eq!(run.offsets(wanted).collect::<Vec<_>>(), scanned.collect::<Vec<_>>());

@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, SystemTime};
 use std::{fmt, io};
 
@@ -13,56 +12,82 @@ use pilesearch_formats::{FormatError, Hash};
 
 use super::copies::Place;
 use super::disk::{ReadAt, failed};
+use super::encrypted::{self, Decrypted};
+use super::fetch::{Checks, Fetches};
+use super::image::{Image, Payload, payload_range};
 use super::paging::SparseReads;
 use super::recovery::{self, Found};
 use super::runs::Run;
-use crate::runtime::simd;
-use crate::store::lanes;
 use crate::store::reachability::Marker;
-use crate::{BlobSource, Error, Handle, Result};
+use crate::{Error, Handle, Key, Result};
 
 /// A pile as it was at one commit. It takes no lock, never changes, and is cheap to clone.
 ///
-/// Blobs are views of the mapped file. Those of up to 1 MiB are checked against their hash when
-/// they are fetched; [`verifying`](Self::verifying) and [`verify`](Self::verify) check the rest.
+/// Blobs are views of the mapped file. Whatever is read of one is first checked against its hash: all of a
+/// small one, and of a large index the ranges that a search touches. [`verifying`](Self::verifying) checks
+/// more, [`unverified`](Self::unverified) less, and [`verify`](Self::verify) the whole file.
 #[derive(Clone)]
 #[doc(alias("reader", "read transaction", "point in time", "MVCC"))]
 pub struct Snapshot {
     pub(super) state: Arc<State>,
-    /// Blobs of up to this many bytes are checked against their hash whenever they are fetched.
-    verify_limit: usize,
+    pub(super) checks: Checks,
 }
-
-const DEFAULT_VERIFY_LIMIT: usize = 1 << 20;
-
-/// So many blobs are fetched without read-ahead. Whoever wants more may well want most.
-const SPARSE_FETCHES: usize = 64;
 
 /// What the clones of a snapshot share.
 pub(super) struct State {
     pub path: PathBuf,
-    /// The file up to the end of the commit.
-    pub bytes: Bytes,
+    /// Reaches at least to `end`.
+    pub image: Arc<dyn Image>,
+    /// Where the commit ends in the image.
+    pub end: u64,
+    /// The file up to there, as it is stored.
+    file: Bytes,
     pub commit: Commit,
     pub place: Place,
     /// The index from hash to offset, oldest run first.
     pub runs: Vec<Run>,
     /// How many bytes followed the commit when the file was opened.
     pub tail: u64,
-    /// How many blobs have been fetched, up to about [`SPARSE_FETCHES`].
-    fetches: AtomicUsize,
+    pub fetches: Fetches,
 }
 
 impl Snapshot {
     /// Opens the last finished commit. Reads a few headers, however large the pile is.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(path, None)
+    }
+
+    /// Like [`open`](Self::open), with the key of an encrypted pile, or `None` for a plain one.
+    pub fn open_with<'a>(path: impl AsRef<Path>, key: impl Into<Option<&'a Key>>) -> Result<Self> {
         let path = path.as_ref();
-        Self::load(&File::open(path).map_err(failed("read", path))?, path)
+        Self::unlock(&File::open(path).map_err(failed("read", path))?, path, key.into())
     }
 
     /// Opens a pile that is in memory, or is a blob of another pile.
     pub fn from_bytes(bytes: impl Into<Bytes>) -> Result<Self> {
-        Self::load(&bytes.into(), Path::new("the data"))
+        Self::from_bytes_with(bytes, None)
+    }
+
+    /// Like [`from_bytes`](Self::from_bytes), with a key or `None`.
+    pub fn from_bytes_with<'a>(
+        bytes: impl Into<Bytes>,
+        key: impl Into<Option<&'a Key>>,
+    ) -> Result<Self> {
+        Self::unlock(&bytes.into(), Path::new("the data"), key.into())
+    }
+
+    /// Whether there is an encrypted pile at `path`. Reads only its header.
+    pub fn needs_key(path: impl AsRef<Path>) -> bool {
+        let path = path.as_ref();
+        let start = |file| encrypted::start_if_encrypted(&file, path).ok()?;
+        path.is_file() && File::open(path).ok().and_then(start).is_some()
+    }
+
+    fn unlock(file: &dyn ReadAt, path: &Path, key: Option<&Key>) -> Result<Self> {
+        match &encrypted::unlock(file, path, key)? {
+            Some(cipher) => Self::load(&Decrypted { file, cipher }, path),
+            None => Self::load(file, path),
+        }
     }
 
     /// Finds the last commit, and maps the file only up to its end: a writer may roll back the rest.
@@ -71,29 +96,32 @@ impl Snapshot {
         let length = reader.length().map_err(failed("read", path))?;
         let (commit, place) = found_or_error(recovery::last_commit(reader, length), path)?;
         let end = place.end().min(length);
-        let bytes = reader.map(end).map_err(failed("map", path))?;
-        let _sparse = SparseReads::of(&bytes);
-        Self::at_commit(path, bytes, (commit, place), length - end)
+        let tail = reader.stored_length(end..length).map_err(failed("read", path))?;
+        let image = reader.map(end).map_err(failed("map", path))?;
+        let _sparse = SparseReads::of(image.memory());
+        let state = State::new(path, image, (commit, place), tail)?;
+        Ok(Self { state, checks: Checks::Ranges })
     }
 
-    /// `bytes` end with the commit.
-    fn at_commit(
-        path: &Path,
-        bytes: Bytes,
-        (commit, place): (Commit, Place),
-        tail: u64,
-    ) -> Result<Self> {
-        let fetches = AtomicUsize::new(0);
-        let mut state =
-            State { path: path.into(), bytes, commit, place, runs: Vec::new(), tail, fetches };
-        let runs = state.commit.runs.iter().map(|&offset| state.run_at(offset));
-        state.runs = runs.collect::<Result<_>>()?;
-        Ok(Self { state: Arc::new(state), verify_limit: DEFAULT_VERIFY_LIMIT })
+    /// The same snapshot, but it keeps about this many bytes of decrypted pages at most, and so does each
+    /// [`Collection`](crate::Collection) that is opened from it. The default is 1 GiB. One operation may go
+    /// beyond that by what it reads of the indexes. A plain pile has no such cache.
+    pub fn with_cache_limit(&self, bytes: usize) -> Result<Self> {
+        self.emptied(Some(bytes)).unwrap_or_else(|| Ok(self.clone()))
     }
 
-    /// The same snapshot, but it checks the hash of every blob that is fetched, however large.
-    pub fn verifying(&self) -> Self {
-        Self { state: self.state.clone(), verify_limit: usize::MAX }
+    /// See [`Image::emptied`].
+    pub(super) fn emptied(&self, limit: Option<usize>) -> Option<Result<Self>> {
+        let State { path, image, commit, place, tail, .. } = &*self.state;
+        let image = image.emptied(limit)?.map_err(failed("map", path));
+        let state =
+            image.and_then(|it| State::new(path, it, (commit.clone(), place.clone()), *tail));
+        Some(state.map(|state| Self { state, checks: self.checks }))
+    }
+
+    /// Whether the pile is encrypted.
+    pub fn is_encrypted(&self) -> bool {
+        !self.state.image.is_plain()
     }
 
     /// How many bytes followed this commit when the file was opened: a writer's work in progress, what
@@ -108,10 +136,12 @@ impl Snapshot {
     pub fn commits(&self) -> impl Iterator<Item = Result<Self>> + use<> {
         let first = (self.state.place.offset != 0).then(|| Ok(self.clone()));
         std::iter::successors(first, |newer| {
-            let state = &newer.as_ref().ok()?.state;
+            let Self { state, checks } = newer.as_ref().ok()?;
             Some(state.commit_before(&state.place)?.and_then(|found| {
-                let end = found.1.end().min(state.bytes.len() as u64);
-                Self::at_commit(&state.path, state.bytes.slice(..end as usize), found, 0)
+                Ok(Self {
+                    state: State::new(&state.path, state.image.clone(), found, 0)?,
+                    checks: *checks,
+                })
             }))
         })
     }
@@ -154,68 +184,104 @@ impl Snapshot {
         self.state.runs.iter().map(|run| run.entries.len() as u64).sum()
     }
 
-    /// The file, up to the end of this commit.
+    /// The file as it is stored, up to the end of this commit.
     pub fn bytes(&self) -> &Bytes {
-        &self.state.bytes
+        &self.state.file
     }
 
     /// Whether the blob is listed. Reads only its header.
     pub(crate) fn has(&self, hash: Hash) -> bool {
-        !matches!(self.state.find(hash), Err(Error::MissingBlob { .. }))
+        !matches!(self.state.locate(hash), Err(Error::MissingBlob { .. }))
     }
 
     /// Starts a mark phase over this snapshot's blobs.
     pub(crate) fn marker(&self) -> Marker<'_> {
-        let entries = self.state.runs.iter().flat_map(|run| run.entries.iter());
+        let entries = self.state.runs.iter().flat_map(|run| run.entries.all());
         let prefixes = entries.map(|entry| entry.prefix.get());
         Marker::new(Box::new(|hash| self.state.find(hash)), self.blob_count(), prefixes)
     }
 }
 
 impl State {
+    fn new(
+        path: &Path,
+        image: Arc<dyn Image>,
+        (commit, place): (Commit, Place),
+        tail: u64,
+    ) -> Result<Arc<Self>> {
+        let end = place.end().min(image.memory().len() as u64);
+        let (path, file, runs, fetches) =
+            (path.into(), image.file(end), Vec::new(), Fetches::default());
+        let mut state = Self { path, image, end, file, commit, place, runs, tail, fetches };
+        let runs = state.commit.runs.iter().map(|&offset| state.run_at(offset));
+        state.runs = runs.collect::<Result<_>>()?;
+        Ok(state.into())
+    }
+
     pub fn damaged(&self, part: &'static str, offset: u64) -> Error {
         Error::DamagedPile { path: self.path.clone(), part, offset }
     }
 
-    /// The record at `offset` with its unchecked payload, if its header is valid and it is all
-    /// there.
-    pub fn record_at(&self, offset: u64) -> Option<(Record, Bytes)> {
-        let record = Record::decode(self.bytes.get(usize::try_from(offset).ok()?..)?, offset)?;
-        Some((record, payload(&self.bytes, &record)?))
+    /// The record at `offset`, if its header is valid and it is all there.
+    pub fn header_at(&self, offset: u64) -> Option<Record> {
+        let slot =
+            (offset <= self.end - SLOT as u64).then(|| self.image.slot(offset as usize))??;
+        Record::decode(&slot, offset).filter(|record| record.end() <= self.end)
+    }
+
+    /// Unchecked, and `None` if some of it cannot be decrypted.
+    pub fn payload(&self, record: &Record) -> Option<Bytes> {
+        self.image.bytes(payload_range(record))
+    }
+
+    /// Like [`payload`](Self::payload), with zeros for what cannot be decrypted.
+    pub fn remains(&self, record: &Record) -> Bytes {
+        self.payload(record).unwrap_or_else(|| self.image.remains(payload_range(record)).into())
+    }
+
+    /// Whether the payload has its hash.
+    pub fn is_sound(&self, record: &Record) -> bool {
+        self.payload(record).is_some_and(|payload| Hash::of(&payload) == record.hash)
     }
 
     /// The commit before the one at `place`, unless that is the first.
     pub fn commit_before(&self, place: &Place) -> Option<Result<(Commit, Place)>> {
         let offset = Some(place.previous).filter(|&offset| offset != 0)?;
-        let found = recovery::commit_at(&self.bytes, self.bytes.len() as u64, offset);
+        let found = recovery::commit_at(&self.image, self.end, offset);
         Some(found_or_error(found, &self.path))
     }
 
     /// Checks `runs` against their hashes, which opening does not.
     pub fn check_runs(&self, runs: &[Run]) -> Result<()> {
         runs.iter().try_for_each(|&Run { offset, .. }| {
-            let sound = self.record_at(offset).filter(|(run, bytes)| run.hash == Hash::of(bytes));
+            let sound = self.header_at(offset).filter(|run| self.is_sound(run));
             sound.map(drop).ok_or_else(|| self.damaged("index run", offset))
         })
     }
 
     fn run_at(&self, offset: u64) -> Result<Run> {
-        self.record_at(offset)
-            .filter(|(record, _)| record.kind == RecordKind::Run)
-            .and_then(|(_, payload)| Some(Run { offset, entries: payload.view().ok()? }))
+        self.header_at(offset)
+            .filter(|record| record.kind == RecordKind::Run)
+            .and_then(|record| Payload::new(&self.image, &record).into_lazy().cast())
+            .map(|entries| Run { offset, entries })
             .ok_or_else(|| self.damaged("index run", offset))
+    }
+
+    /// The record of the newest copy of a blob.
+    pub fn locate(&self, hash: Hash) -> Result<Record> {
+        for offset in self.runs.iter().rev().flat_map(|run| run.offsets(hash.prefix())) {
+            let record =
+                self.header_at(offset).ok_or_else(|| self.damaged("record header", offset))?;
+            if record.hash == hash {
+                return Ok(record);
+            }
+        }
+        Err(Error::MissingBlob { hash })
     }
 
     /// The newest copy of a blob, unchecked.
     pub fn find(&self, hash: Hash) -> Result<Bytes> {
-        for offset in self.runs.iter().rev().flat_map(|run| run.offsets(hash.prefix())) {
-            let found = self.record_at(offset);
-            let (record, payload) = found.ok_or_else(|| self.damaged("record header", offset))?;
-            if record.hash == hash {
-                return Ok(payload);
-            }
-        }
-        Err(Error::MissingBlob { hash })
+        self.payload(&self.locate(hash)?).ok_or(Error::DamagedBlob { hash })
     }
 }
 
@@ -236,47 +302,6 @@ pub(super) fn resolve<T>(Commit { names, .. }: &Commit, name: &str) -> Result<Ha
     let unknown =
         || Error::UnknownName { name: name.into(), known: names.keys().cloned().collect() };
     names.get(name).map(|&hash| Handle::from_hash(hash)).ok_or_else(unknown)
-}
-
-/// The payload of `record`, if `file` has all of it.
-fn payload(file: &Bytes, record: &Record) -> Option<Bytes> {
-    let start = record.payload_offset() as usize;
-    (record.end() <= file.len() as u64).then(|| file.slice(start..start + record.length as usize))
-}
-
-impl BlobSource for Snapshot {
-    fn get_bytes(&self, hash: Hash) -> Result<Bytes> {
-        let State { fetches, bytes: file, .. } = &*self.state;
-        let is_early = fetches.load(Ordering::Relaxed) < SPARSE_FETCHES && !SparseReads::are_on();
-        let _sparse = is_early.then(|| {
-            fetches.fetch_add(1, Ordering::Relaxed);
-            SparseReads::of(file)
-        });
-        let bytes = self.state.find(hash)?;
-        if bytes.len() <= self.verify_limit {
-            SparseReads::include(&bytes);
-            if Hash::of(&bytes) != hash {
-                return Err(Error::DamagedBlob { hash });
-            }
-        }
-        Ok(bytes)
-    }
-
-    fn get_all(&self, hashes: &[Hash]) -> Result<Vec<Bytes>> {
-        let State { runs, bytes: file, .. } = &*self.state;
-        let prefixes: Vec<u64> = hashes.iter().map(Hash::prefix).collect();
-        for offset in runs.iter().flat_map(|run| run.probable_offsets(&prefixes)) {
-            simd::prefetch(file.as_ptr().wrapping_add(offset as usize));
-        }
-        let find = |&hash: &Hash| self.state.find(hash);
-        let blobs: Vec<Bytes> = hashes.iter().map(find).collect::<Result<_>>()?;
-        let checked = || hashes.iter().zip(&blobs).filter(|it| it.1.len() <= self.verify_limit);
-        let found = lanes::hash_all(&Vec::from_iter(checked().map(|it| &it.1[..])));
-        match checked().zip(found).find(|((hash, _), found)| *hash != found) {
-            Some(((&hash, _), _)) => Err(Error::DamagedBlob { hash }),
-            None => Ok(blobs),
-        }
-    }
 }
 
 impl fmt::Debug for Snapshot {

@@ -7,8 +7,9 @@
 use pilesearch_formats::pile::RecordKind;
 
 use super::disk::failed;
+use super::records::{Outline, walk};
 use super::{Notice, Pile, Snapshot};
-use crate::{BlobSink, Error, Result};
+use crate::{BlobSink, Error, Key, Result};
 
 impl Pile {
     /// Shrinks the file to the blobs that the names reach, now and in the last `keep` commits
@@ -16,7 +17,8 @@ impl Pile {
     /// commit are dropped.
     ///
     /// A blob is reached if a kept blob holds its hash, as 32 bytes or in hex, at any offset. Readers
-    /// keep their snapshots of the old file. If this fails, the names are as they were.
+    /// keep their snapshots of the old file. If this fails, the names are as they were. Each large blob
+    /// gets its hash tree, if release 0.1 wrote it without one.
     ///
     /// If the pile has a [tail](Snapshot::tail), the old file stays beside it as `PILE.unsquashed`.
     /// [`squash_with_notices`](Self::squash_with_notices) tells when that happens.
@@ -28,6 +30,18 @@ impl Pile {
     /// Like [`squash`](Self::squash), but tells if the old file was kept, or if the new one could
     /// not be given its owner, group and mode.
     pub fn squash_with_notices(&mut self, keep: usize) -> Result<Vec<Notice>> {
+        self.squash_with_key(keep, self.key.clone().as_ref())
+    }
+
+    /// Like [`squash_with_notices`](Self::squash_with_notices), but the new file is encrypted with `key`,
+    /// or with `None` is plain. The old file's blocks are not overwritten.
+    #[doc(alias("encrypt", "decrypt", "rekey"))]
+    pub fn squash_with_key<'a>(
+        &mut self,
+        keep: usize,
+        key: impl Into<Option<&'a Key>>,
+    ) -> Result<Vec<Notice>> {
+        let key = key.into();
         // After a failed write, the snapshot may lack the last commit.
         self.try_write(|_| Ok(()))?;
         let source = self.snapshot();
@@ -37,11 +51,15 @@ impl Pile {
         let (replacement, is_alike) = self.appender.disk.create_replacement()?;
         let mut notices = Vec::new();
         notices.extend((!is_alike).then(|| Notice::PermissionsChanged { path: path.clone() }));
-        let mut squashed = Self::on_disk(replacement, path)?;
+        let mut squashed = Self::on_disk(replacement, path, key)?;
         squashed.copy_reachable(&source, keep)?;
         // 2. Keep the old file if it has a tail, which may be a finished commit that was damaged.
         if let tail @ 1.. = source.tail() {
-            notices.push(Notice::OldFileKept { path: self.appender.disk.preserve()?, tail });
+            let path = self.appender.disk.preserve()?;
+            notices.push(Notice::OldFileKept { path: path.clone(), tail });
+            notices.extend(
+                (key.is_some() && self.key.is_none()).then_some(Notice::PlainCopy { path }),
+            );
             self.try_write(|appender| appender.disk.sync_directory())?;
         }
         // 3. Rename the new file over the old one.
@@ -79,7 +97,7 @@ impl Pile {
 /// damage can hide a blob, since marking fails at one that is listed and unreadable.
 fn check_index(source: &Snapshot) -> Result<()> {
     source.state.check_runs(&source.state.runs)?;
-    let mut records = source.records().flatten().map(|(record, _)| record);
+    let mut records = walk(&source.state, Outline::of(&source.state).gaps).flatten();
     match records.find(|record| record.kind == RecordKind::Blob && !source.has(record.hash)) {
         Some(unlisted) => Err(source.state.damaged("index entry for the blob", unlisted.offset)),
         None => Ok(()),

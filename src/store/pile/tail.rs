@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use anybytes::Bytes;
 use pilesearch_formats::Hash;
 use pilesearch_formats::pile::{Commit, Record, RecordKind, RunEntry, SLOT};
 
+use super::image::Image;
 use super::names::is_valid_name;
 
 /// The size of the record of a commit with one name of up to 54 bytes.
@@ -22,17 +22,28 @@ pub(crate) struct Tail {
     /// Whether it has the shape of one transaction, and no room for a second.
     pub is_one_commit: bool,
     /// What follows its last blob or index run, where a commit record would be.
-    remains: Bytes,
+    remains: Vec<u8>,
 }
 
 impl Tail {
     /// The tail of `file` from `start` on. It has these `headers`, and the whole file has
-    /// `blob_count` blobs.
-    pub(super) fn new(file: &Bytes, start: u64, headers: &[Record], blob_count: usize) -> Self {
-        use RecordKind::{Blob, Commit, Run};
+    /// `blob_count` blobs. A commit starts at a page, and fills it.
+    pub(super) fn new(
+        file: &dyn Image,
+        page_size: usize,
+        start: u64,
+        headers: &[Record],
+        blob_count: usize,
+    ) -> Self {
+        use RecordKind::{Blob, Commit, Run, Tree};
         let last = |kind| headers.iter().rfind(|header| header.kind == kind);
         let end_of = |kind| last(kind).map_or(start, Record::end);
-        let rest = |offset: u64| file.slice(offset.min(file.len() as u64) as usize..);
+        let length = file.memory().len();
+        let read = |offset: u64, most: usize| {
+            let start = offset.min(length as u64) as usize;
+            file.remains(start..length.min(start.saturating_add(most)))
+        };
+        let blobs_end = end_of(Blob).max(end_of(Tree));
 
         // A transaction is blobs, a run if there are blobs, and the copies of one commit.
         let mut closing = headers.iter().skip_while(|it| ![Run, Commit].contains(&it.kind)).skip(1);
@@ -41,22 +52,24 @@ impl Tail {
             (Some(run), _) => Some(run.end()),
             (None, None) => Some(start),
             // A run must follow, not the remains of another blob. At most it lists every blob.
-            (None, Some(blob)) => {
+            (None, Some(_)) => {
                 let is_run =
-                    rest(blob.end()).iter().zip(Run.tag().0).all(|(&a, b)| a == b || a == 0);
+                    read(blobs_end, 4).iter().zip(Run.tag().0).all(|(&a, b)| a == b || a == 0);
                 let entries = (blob_count * size_of::<RunEntry>()).next_multiple_of(SLOT);
-                is_run.then_some(blob.end() + (SLOT + entries) as u64)
+                is_run.then_some(blobs_end + (SLOT + entries) as u64)
             }
         };
-        let size = last(Commit).map_or(SMALL_COMMIT, |commit| commit.end() - commit.offset);
-        let fits = |start: u64| (file.len() as u64).saturating_sub(start) / 2 <= size;
+        let (page, slot) = (page_size as u64, SLOT as u64);
+        let size =
+            last(Commit).map_or(SMALL_COMMIT.max(page), |commit| commit.end() - commit.offset);
+        let next_page = |offset: u64| slot + (offset - slot).next_multiple_of(page);
+        let fits = |start: u64| (length as u64).saturating_sub(next_page(start)) / 2 <= size;
 
-        let remains = rest(end_of(Blob).max(end_of(Run)));
         Self {
-            length: rest(start).len() as u64,
+            length: (length as u64).saturating_sub(start),
             blobs: headers.iter().rev().filter(|it| it.kind == Blob).map(|it| it.hash).collect(),
             is_one_commit: is_in_order && commit_start.is_some_and(fits),
-            remains: remains.slice(..remains.len().min(MAX_REMAINS)),
+            remains: read(blobs_end.max(end_of(Run)), MAX_REMAINS),
         }
     }
 

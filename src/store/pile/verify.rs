@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use pilesearch_formats::Hash;
-use pilesearch_formats::pile::{Record, RecordKind};
+use pilesearch_formats::pile::{Record, RecordKind, SLOT};
 
+use super::disk::ReadAt;
 use super::records::{self, Outline};
 use super::{Snapshot, correction};
 
@@ -36,12 +37,12 @@ impl Snapshot {
     /// Checks every byte outside the gaps, and returns what is wrong in file order. A copy of a blob
     /// that a later sound one has replaced is not wrong.
     pub(crate) fn damage(&self) -> Vec<Damage> {
-        let (state, length) = (&*self.state, self.bytes().len() as u64);
+        let (state, length) = (&*self.state, self.state.end);
         let outline = Outline::of(state);
         let (mut found, mut prefixes) = (Vec::new(), None);
         for record in records::walk(state, outline.gaps.clone()) {
             match record {
-                Ok((record, payload)) => found.extend(self.check_record(record, &payload)),
+                Ok(record) => found.extend(self.check_record(record)),
                 Err(stretch) => {
                     let prefixes = prefixes.get_or_insert_with(|| self.prefixes_by_offset());
                     self.check_stretch(stretch, &outline, prefixes, &mut found);
@@ -55,9 +56,12 @@ impl Snapshot {
                 found.push(Damage::Structure { part: "commit", offset });
             }
         }
+        let is_in_gap =
+            |offset| outline.gaps.range(..=offset).next_back().is_some_and(|gap| offset < *gap.1);
+        found.extend(state.image.damage(&|offset| offset >= length || is_in_gap(offset)));
         found.sort_by_key(Damage::offset);
         if state.tail > 0 {
-            found.push(Damage::Tail { offset: length, length: state.tail });
+            found.push(Damage::Tail { offset: self.bytes().len() as u64, length: state.tail });
         }
         found
     }
@@ -80,7 +84,8 @@ impl Snapshot {
                 offset += later.end() - later.offset;
             } else {
                 // If the header can be corrected, it tells which blob is affected.
-                let header = correction::correct_header(&self.bytes()[offset as usize..], offset);
+                let slot = self.state.image.read(offset, SLOT).unwrap_or_default();
+                let header = correction::correct_header(&slot, offset);
                 found.push(match header {
                     Some(Record { kind: RecordKind::Blob, hash, .. }) => {
                         Damage::Blob { hash, offset }
@@ -94,28 +99,30 @@ impl Snapshot {
 
     /// What the index says of the blobs whose headers are unreadable.
     fn prefixes_by_offset(&self) -> BTreeMap<u64, u64> {
-        let entries = self.state.runs.iter().flat_map(|run| run.entries.iter());
+        let entries = self.state.runs.iter().flat_map(|run| run.entries.all());
         let entries = entries.map(|entry| (entry.offset.get(), entry.prefix.get()));
-        entries.filter(|&(offset, _)| self.state.record_at(offset).is_none()).collect()
+        entries.filter(|&(offset, _)| self.state.header_at(offset).is_none()).collect()
     }
 
     /// The newest blob with this prefix, if it is sound and lies after `offset`.
     fn replacement(&self, prefix: u64, offset: u64) -> Option<Record> {
         let newest = self.state.runs.iter().rev().flat_map(|run| run.offsets(prefix)).next()?;
-        let (record, payload) = self.state.record_at(newest).filter(|_| newest > offset)?;
-        (record.hash.prefix() == prefix && record.hash == Hash::of(&payload)).then_some(record)
+        let record = self.state.header_at(newest).filter(|_| newest > offset)?;
+        (record.hash.prefix() == prefix && self.state.is_sound(&record)).then_some(record)
     }
 
     /// Checks the payload against its hash, and that the padding after it is zeros.
-    fn check_record(&self, record: Record, payload: &[u8]) -> Option<Damage> {
+    fn check_record(&self, record: Record) -> Option<Damage> {
         let Record { kind, offset, hash, .. } = record;
         let payload_end = record.payload_offset() + record.length;
-        let padding = &self.bytes()[payload_end as usize..record.end() as usize];
-        let damage = if Hash::of(payload) != hash {
+        let padding =
+            self.state.image.bytes(payload_end as usize..record.end() as usize).unwrap_or_default();
+        let damage = if !self.state.is_sound(&record) {
             match kind {
                 RecordKind::Blob => Damage::Blob { hash, offset },
                 RecordKind::Run => Damage::Structure { part: "index run", offset },
                 RecordKind::Commit => Damage::Structure { part: "commit", offset },
+                RecordKind::Tree => Damage::Structure { part: "hash tree", offset },
                 _ => Damage::Structure { part: "padding", offset },
             }
         } else if padding.iter().any(|&byte| byte != 0) {

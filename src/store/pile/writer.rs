@@ -14,8 +14,9 @@ use zerocopy::IntoBytes;
 
 use super::appender::Appender;
 use super::disk::{Disk, LockedFile, failed, is_unwritten};
-use super::{Move, Notice, Snapshot, runs};
-use crate::{BlobSink, Error, Handle, Hashed, Result};
+use super::{Move, Notice, Snapshot, encrypted, runs};
+use crate::store::verified::tree_of;
+use crate::{BlobSink, Error, Handle, Hashed, Key, Result};
 
 /// The one writer of a pile file. To read, use a [`Snapshot`].
 ///
@@ -40,6 +41,7 @@ use crate::{BlobSink, Error, Handle, Hashed, Result};
 pub struct Pile {
     pub(super) appender: Appender,
     snapshot: Snapshot,
+    pub(crate) key: Option<Key>,
     /// Where each blob since the last commit starts: the memtable of the index.
     pending: HashMap<Hash, u64>,
     /// Set by a failed write or fsync, after which the state of the file is unknown.
@@ -50,36 +52,56 @@ impl Pile {
     /// Opens the pile at `path`, making a new one if the file is missing or empty. Fails with
     /// [`Error::Locked`] if it has a writer already.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::open_file(path.as_ref(), false)
+        Self::open_with(path, None)
+    }
+
+    /// Like [`open`](Self::open), with a key or `None`. With a key a new pile is encrypted, and an old
+    /// one must be.
+    pub fn open_with<'a>(path: impl AsRef<Path>, key: impl Into<Option<&'a Key>>) -> Result<Self> {
+        Self::open_file(path.as_ref(), key.into(), false)
     }
 
     /// Like [`open`](Self::open), but waits for another writer to finish.
     pub fn open_waiting(path: impl AsRef<Path>) -> Result<Self> {
-        Self::open_file(path.as_ref(), true)
+        Self::open_file(path.as_ref(), None, true)
     }
 
-    fn open_file(path: &Path, wait: bool) -> Result<Self> {
-        Self::on_disk(Box::new(LockedFile::open(path, wait)?), path)
+    fn open_file(path: &Path, key: Option<&Key>, wait: bool) -> Result<Self> {
+        Self::on_disk(Box::new(LockedFile::open(path, wait)?), path, key)
     }
 
     /// Makes a new pile with the owner, group and mode of `original`. Fails if `path` exists.
-    pub(crate) fn create_like(path: &Path, original: &Metadata) -> Result<(Self, Option<Notice>)> {
+    pub(crate) fn create_like(
+        path: &Path,
+        original: &Metadata,
+        key: Option<&Key>,
+    ) -> Result<(Self, Option<Notice>)> {
         let (file, is_alike) = LockedFile::create_like(path, original)?;
-        let pile =
-            Self::on_disk(Box::new(file), path).inspect_err(|_| drop(fs::remove_file(path)))?;
+        let pile = Self::on_disk(Box::new(file), path, key)
+            .inspect_err(|_| drop(fs::remove_file(path)))?;
         Ok((pile, (!is_alike).then(|| Notice::PermissionsChanged { path: path.into() })))
     }
 
-    pub(super) fn on_disk(mut disk: Box<dyn Disk>, path: &Path) -> Result<Self> {
-        if is_unwritten(&disk.reader().read(0, SLOT + 1).map_err(failed("read", path))?) {
+    pub(super) fn on_disk(mut disk: Box<dyn Disk>, path: &Path, key: Option<&Key>) -> Result<Self> {
+        if let Some(key) = key {
+            disk = encrypted::open_disk(disk, path, key)?;
+        } else if is_unwritten(&disk.reader().read(0, SLOT + 1).map_err(failed("read", path))?) {
             let created = disk.write(0, &pile::file_header()).and_then(|()| disk.sync());
             created.inspect_err(|_| drop(disk.truncate(0))).map_err(failed("write to", path))?;
+        } else {
+            encrypted::unlock(disk.reader(), path, None)?;
         }
         // Also if the file is not new: a squash may have been killed just after its rename.
         disk.sync_directory().map_err(failed("sync the folder of", path))?;
         let snapshot = Snapshot::load(disk.reader(), path)?;
         let appender = Appender::new(disk, &snapshot.state.place).map_err(failed("read", path))?;
-        Ok(Self { appender, snapshot, pending: HashMap::default(), is_poisoned: false })
+        Ok(Self {
+            appender,
+            snapshot,
+            key: key.cloned(),
+            pending: HashMap::default(),
+            is_poisoned: false,
+        })
     }
 
     /// The pile as of its last commit.
@@ -104,7 +126,7 @@ impl Pile {
         let mut names = before.commit.names.clone();
         for change in moves {
             if let Some(hash) = change.target.filter(|hash| !self.pending.contains_key(hash)) {
-                before.find(hash)?;
+                self.snapshot.record_of(hash)?;
             }
             change.apply(&mut names)?;
         }
@@ -170,6 +192,11 @@ impl BlobSink for Pile {
         if !is_stored {
             let offset =
                 self.try_write(|appender| appender.append(RecordKind::Blob, hash, bytes))?;
+            if let Some(tree) = tree_of(bytes) {
+                self.try_write(|appender| {
+                    appender.append(RecordKind::Tree, Hash::of(&tree), &tree)
+                })?;
+            }
             self.pending.insert(hash, offset);
         }
         Ok(())

@@ -24,7 +24,7 @@ pub struct GraphShape {
 impl GraphShape {
     /// Reads every edge of the base layer.
     pub(crate) fn of(graph: &Sh25) -> Result<Self> {
-        let mut reached = vec![false; graph.handles().len()];
+        let mut reached = vec![false; graph.nodes()];
         let degrees: Vec<usize> = with_layer!(&BaseLayer::open(graph)?, base => {
             base.mark_reachable(ENTRY_POINT, &mut reached);
             (0..reached.len() as u32).map(|node| Graph::neighbours(base, node).count()).collect()

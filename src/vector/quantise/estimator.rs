@@ -13,7 +13,7 @@
 //! The paper's bound is of the second kind. Ours adds the first for exact search, counts the
 //! query's own error, and tightens as the search radius shrinks.
 
-use pilesearch_formats::codes::{Accuracy, Block, Codes, Factors, LANES, Plane};
+use pilesearch_formats::codes::{Accuracy, Block, Codes, Factors, LANES, Plane, PlaneLoader};
 
 use wide::i32x4;
 
@@ -48,6 +48,10 @@ pub(in crate::vector) struct DistanceEstimator<'a> {
     /// The last plane in use, whose factors and accuracies apply, and any after it.
     planes: &'a [Plane],
     factors: &'a [Factors],
+    /// One for each plane of the codes.
+    loaders: &'a [PlaneLoader],
+    /// Whether the codes and factors of the planes in use may be read without loading.
+    is_loaded: bool,
     /// What storing levels unsigned adds to a dot product: the query's sum times the level of zero.
     offset: f32,
 }
@@ -56,7 +60,7 @@ impl<'a> DistanceEstimator<'a> {
     /// The estimator that reads only the first plane.
     pub fn coarse(metric: Metric, codes: &'a Codes, query: &'a QuantisedQuery) -> Self {
         let header = codes.header();
-        let planes = codes.planes();
+        let (planes, loaders) = codes.unloaded_planes();
         Self {
             query,
             metric,
@@ -66,6 +70,8 @@ impl<'a> DistanceEstimator<'a> {
             second_plane: None,
             planes,
             factors: &planes[0].factors,
+            loaders,
+            is_loaded: loaders[0].is_loaded(),
             offset: query.sum as f32 * f32::from((1u8 << header.bits) - 1) / 2.0,
         }
     }
@@ -89,9 +95,41 @@ impl<'a> DistanceEstimator<'a> {
             second_plane: Some(&next.blocks),
             planes: &self.planes[1..],
             factors: &next.factors,
+            is_loaded: self.is_loaded && self.loaders[1].is_loaded(),
             offset: self.query.sum as f32 * 128.0,
             ..*self
         })
+    }
+
+    /// The same estimator, after loading what it reads of every node.
+    pub fn loaded(self) -> Self {
+        self.loaders[..=self.last_plane()].iter().for_each(|it| it.load_range(0..self.nodes()));
+        Self { is_loaded: true, ..self }
+    }
+
+    #[inline(always)]
+    fn last_plane(&self) -> usize {
+        usize::from(self.second_plane.is_some())
+    }
+
+    #[inline(always)]
+    fn load(&self, nodes: [u32; GROUP]) {
+        if !self.is_loaded {
+            for node in nodes {
+                self.loaders[0].load(node);
+            }
+            if self.second_plane.is_some() {
+                for node in nodes {
+                    self.loaders[1].load(node);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn accuracy(&self, node: u32) -> Accuracy {
+        self.loaders[self.last_plane()].load_accuracy(node);
+        self.planes[0].accuracies[node as usize]
     }
 
     /// How many nodes have codes. The other methods panic on any other node.
@@ -105,7 +143,7 @@ impl<'a> DistanceEstimator<'a> {
         &plane[node as usize * self.stride..][..self.stride]
     }
 
-    /// The first plane of the code of `node`, and its factors.
+    /// The first plane of the code of `node`, and its factors. For a build, whose codes need no loading.
     #[inline(always)]
     pub(super) fn code_of(&self, node: u32) -> (&'a [Block], Factors) {
         (self.code(self.first_plane, node), self.factors[node as usize])
@@ -138,6 +176,7 @@ impl<'a> DistanceEstimator<'a> {
         // 1. Take the integer dot products.
         let last = group.len() - 1;
         let [a, b, c, d] = [group[0], group[last.min(1)], group[last.min(2)], group[last]];
+        self.load([a, b, c, d]);
         let mut dots = self.dots(self.first_plane, [a, b, c, d]);
         if let Some(second_plane) = self.second_plane {
             let low = self.dots(second_plane, [a, b, c, d]);
@@ -276,11 +315,10 @@ impl<'a> DistanceEstimator<'a> {
         let max_error = self.max_error(radius, bound);
         // Most nodes are out by more than any node's error, so their own accuracy need not be read.
         let worst_error = max_error(self.planes[0].worst);
-        let accuracies = &*self.planes[0].accuracies;
         #[inline(always)]
         move |candidate| {
             let is_out = |error: f32| candidate.distance() - error > radius;
-            !is_out(worst_error) && !is_out(max_error(accuracies[candidate.node() as usize]))
+            !is_out(worst_error) && !is_out(max_error(self.accuracy(candidate.node())))
         }
     }
 
@@ -289,7 +327,7 @@ impl<'a> DistanceEstimator<'a> {
         if self.metric != Metric::Dot {
             return 0.0;
         }
-        let length = self.planes[0].accuracies[candidate.node() as usize].length.get();
+        let length = self.accuracy(candidate.node()).length.get();
         -2.0 * length * self.query.accuracy.length.get()
     }
 
@@ -298,7 +336,7 @@ impl<'a> DistanceEstimator<'a> {
     pub fn is_too_coarse_at(&self, candidate: Candidate) -> bool {
         const MAX_RELATIVE_ERROR: f32 = 0.04;
         let max_error = self.max_error(candidate.distance(), ErrorBound::Deviations(1.0));
-        let error = max_error(self.planes[0].accuracies[candidate.node() as usize]);
+        let error = max_error(self.accuracy(candidate.node()));
         error > MAX_RELATIVE_ERROR * candidate.distance().abs()
     }
 }

@@ -140,7 +140,9 @@ impl QuantisedQuery {
 
     /// Joins the two planes of a node's code. Panics if `codes` have only one.
     pub fn from_node(codes: &Codes, node: u32) -> Self {
-        let [high, low] = codes.planes() else { unreachable!("graphs are built on two planes") };
+        let [high, low] = codes.unloaded_planes().0 else {
+            unreachable!("graphs are built on two planes")
+        };
         let node = node as usize;
         let blocks = codes.header().blocks();
         let mut code = Vec::with_capacity(2 * blocks);

@@ -132,8 +132,9 @@ impl<'a> VectorQuery<'a> {
         let count = only.map_or(self.searcher.nodes(), <[u32]>::len);
         self.estimated.update(|estimated| estimated + count);
         if count > SCAN_CHUNK {
-            SparseReads::end(self.searcher.codes.sections().bytes());
+            SparseReads::end(&self.searcher.codes.sections().lazy().memory());
         }
+        let estimator = if only.is_none() { estimator.loaded() } else { estimator };
         let mut start = 0;
         while start < count {
             // 1. Estimate the distances of this round's nodes.

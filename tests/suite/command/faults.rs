@@ -1,92 +1,12 @@
-//! Real processes that are killed, that compete, and that run out of disk.
+//! Real processes that run out of disk, may not write, or meet damage.
 // Most of these tests need Unix, and elsewhere leave functions and imports unused.
 #![cfg_attr(not(unix), allow(dead_code, unused_imports))]
 
-use std::collections::BTreeSet;
-use std::process::{Command, Stdio};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Instant;
+use std::process::Command;
 
 use fastrand::Rng;
-use pilesearch::prelude::*;
 
 use super::Folder;
-
-/// Writes a file with one document, and gives the line that adds it.
-fn addition(folder: &Folder, id: &str) -> String {
-    folder.write(&format!("{id}.jsonl"), format!(r#"{{"_id": "{id}", "text": "added {id}"}}"#));
-    format!("add a.pile {id}.jsonl")
-}
-
-/// Runs writers and kills them at random moments. Returns the ids of the additions that were
-/// acknowledged.
-fn kill_writers(folder: &Folder, kills: usize) -> Vec<String> {
-    let (rng, start) = (&mut Rng::with_seed(1), Instant::now());
-    folder.ok(&addition(folder, "first"));
-    let (mut lifetime, mut killed, mut acknowledged) = (start.elapsed(), 0, Vec::new());
-    for id in (0..).map(|round| format!("victim{round}")) {
-        let line = match rng.usize(..6) {
-            0 => "compact a.pile".into(),
-            1 => "squash a.pile --keep 1".into(),
-            _ => addition(folder, &id),
-        };
-        let mut command = folder.command(&line);
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        std::thread::sleep(lifetime.mul_f32(rng.f32()));
-        child.kill().unwrap();
-        let output = child.wait_with_output().unwrap();
-        assert!(matches!(output.status.code(), None | Some(0)), "{output:?}");
-        // The moments follow the machine's speed, so that about a third of the writers finish.
-        lifetime = lifetime.mul_f32(if output.status.success() { 0.9 } else { 1.05 });
-        killed += usize::from(!output.status.success());
-        acknowledged.extend((line.starts_with("add") && !output.stdout.is_empty()).then_some(id));
-        if killed == kills {
-            break;
-        }
-    }
-    acknowledged
-}
-
-#[cfg(unix)]
-#[test]
-fn killed_writers_lose_no_commit_and_fail_no_reader() {
-    let (folder, is_over) = (Folder::indexed(), AtomicBool::new(false));
-    let rounds = || (0..).take_while(|_| !is_over.load(Relaxed));
-    let ids = |collection: &Collection| -> BTreeSet<String> {
-        let hits = collection.search(&Search::new().text("added").k(usize::MAX)).unwrap();
-        hits.into_iter().map(|hit| hit.id).collect()
-    };
-    let open =
-        || Collection::named(&Snapshot::open(folder.path("a.pile")).unwrap(), "main").unwrap();
-    let first = open();
-    let acknowledged = std::thread::scope(|scope| {
-        let rival = scope.spawn(|| {
-            let add = |id: &String| {
-                folder.ok(&addition(&folder, id));
-                assert_eq!(folder.ids("search a.pile mane"), ["lion"]);
-            };
-            rounds().map(|round: u32| format!("rival{round}")).inspect(add).collect::<Vec<_>>()
-        });
-        scope.spawn(|| {
-            rounds().fold(open(), |before, _| {
-                std::thread::sleep(std::time::Duration::from_millis(1));
-                let now = open();
-                assert!(ids(&now).is_superset(&ids(&before)));
-                now
-            })
-        });
-        let killer = scope.spawn(|| kill_writers(&folder, 300)).join();
-        is_over.store(true, Relaxed);
-        [killer.unwrap(), rival.join().unwrap()]
-    });
-    folder.ok(&addition(&folder, "last"));
-    let found = ids(&open());
-    assert!(
-        acknowledged.iter().all(|ids| ids.len() > 10 && ids.iter().all(|id| found.contains(id)))
-    );
-    assert_eq!(first.get("lion").unwrap().unwrap().fields["title"], "Lion");
-    folder.ok("verify a.pile");
-}
 
 #[cfg(unix)]
 #[test]

@@ -4,11 +4,13 @@ mod bad_input;
 mod documents;
 mod dump;
 mod edits;
+mod encryption;
 mod faults;
 mod folders;
 mod formats;
 mod help;
 mod hub;
+mod kills;
 mod limits;
 mod merge;
 mod names;
@@ -80,7 +82,13 @@ impl Folder {
     /// variables. Without one that names a server, no model can be downloaded.
     fn command(&self, mut line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_pilesearch"));
-        for name in ["HF_HUB_CACHE", "HF_TOKEN", "PILESEARCH_EMBED_URL", "PILESEARCH_EMBED_KEY"] {
+        for name in [
+            "HF_HUB_CACHE",
+            "HF_TOKEN",
+            "PILESEARCH_EMBED_URL",
+            "PILESEARCH_EMBED_KEY",
+            "PILESEARCH_PASSPHRASE",
+        ] {
             command.env_remove(name);
         }
         command.env("HF_HOME", self.path("cache"));

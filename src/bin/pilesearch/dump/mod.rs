@@ -1,4 +1,4 @@
-//! `pilesearch dump`, which is also the example `blobdump`. Of the command it uses only `terminal`.
+//! `pilesearch dump`, which is also the example `blobdump`. Of the command it uses only `keys` and `terminal`.
 //!
 //! | To see how | Read |
 //! |---|---|
@@ -36,6 +36,7 @@ use self::neighbours::Node;
 use self::report::Report;
 use self::segments::Segments;
 use self::source::Source;
+use crate::keys::Keys;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -115,12 +116,16 @@ pub struct Dump {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+
+    #[command(flatten)]
+    keys: Keys,
 }
 
 impl Dump {
     pub fn run(&self, out: &mut dyn Write) -> Result<()> {
         let mut report = Report::new(out, self.json, self.limit);
-        match (Snapshot::open(&self.file), self.wanted()) {
+        let key = self.keys.of(&self.file)?;
+        match (Snapshot::open_with(&self.file, key.as_ref()), self.wanted()) {
             (Ok(pile), Some(wanted)) => {
                 let hash = source::resolve(&pile, wanted)?;
                 let source = Source::pile(&pile, self.unchecked);

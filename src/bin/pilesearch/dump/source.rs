@@ -77,9 +77,7 @@ impl Source {
         match pile.get_bytes(hash) {
             Err(error @ Error::DamagedBlob { .. }) => {
                 if !matches!(self, Self::Pile { allows_damage: true, .. }) {
-                    bail!(
-                        "{error}; --unchecked uses them anyway, and `pilesearch repair` saves what is intact"
-                    );
+                    bail!("{error}, and --unchecked shows it as it is");
                 }
                 note(&error);
                 Ok(blobs(pile).filter(|it| it.0 == hash).last().ok_or(error)?.1)

@@ -37,6 +37,7 @@ struct Inventory {
     /// The copies that a later one has replaced.
     replaced: Total,
     runs: Total,
+    trees: Total,
     commits: Total,
     /// The header of the file and of each record, with the zeros that fill up the record's last slot.
     headers: Total,
@@ -78,11 +79,12 @@ fn by_kind(inventory: &Inventory, tail: u64, length: u64, report: &mut Report) {
         .collect();
     rows.sort_by_key(|&(.., bytes)| Reverse(bytes));
 
-    let Inventory { replaced, runs, commits, headers, .. } = *inventory;
+    let Inventory { replaced, runs, trees, commits, headers, .. } = *inventory;
     let bookkeeping = [
         ("replaced copy", replaced),
         ("header", headers),
         ("index run", runs),
+        ("hash tree", trees),
         ("commit", commits),
     ];
     let present = bookkeeping.into_iter().filter(|(_, total)| total.count > 0);
@@ -148,6 +150,7 @@ impl Inventory {
                     }
                 }
                 RecordKind::Run => inventory.runs.add(record.length),
+                RecordKind::Tree => inventory.trees.add(record.length),
                 RecordKind::Commit => inventory.commits.bytes += record.length,
                 _ => {}
             }

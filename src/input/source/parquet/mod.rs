@@ -14,6 +14,7 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 
 use self::column::Column;
 use self::shape::{Assembler, Node};
+use super::seekable::Seekable;
 use super::unpack::unpacked_limit;
 use super::{File, Parsed, Row, Source, Style, cursor, fold};
 use crate::input::{InputError, Place};
@@ -23,7 +24,7 @@ const MAX_VALUES: usize = 1_000_000;
 
 pub(super) fn open(file: File) -> Result<Source, InputError> {
     Ok(Source::new(Style::Typed, move |vector_fields, _| {
-        let (source, file) = (file.stream.file()?, file.clone());
+        let (source, file) = (file.stream.seekable()?, file.clone());
         let mut rows =
             guarded(|| Rows::open(source, vector_fields)).map_err(|it| file.stream.error(it))?;
         let mut number = 0;
@@ -47,7 +48,7 @@ fn guarded<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, String> {
 }
 
 struct Rows {
-    reader: SerializedFileReader<std::fs::File>,
+    reader: Box<dyn FileReader>,
     /// Each with whether it is wanted as a vector.
     fields: Vec<(String, Node, bool)>,
     /// Those of the present row group.
@@ -63,9 +64,14 @@ struct Rows {
 }
 
 impl Rows {
-    fn open(file: std::fs::File, vector_fields: &[&str]) -> Result<Self, Fault> {
-        let room = limit(file.metadata()?.len());
-        let reader = SerializedFileReader::new(file)?;
+    fn open(file: Seekable, vector_fields: &[&str]) -> Result<Self, Fault> {
+        let room = limit(file.len()?);
+        let reader: Box<dyn FileReader> = match file {
+            Seekable::File(file) => Box::new(SerializedFileReader::new(file)?),
+            Seekable::Memory(bytes) => {
+                Box::new(SerializedFileReader::new(bytes::Bytes::from_owner(bytes.into_inner()))?)
+            }
+        };
         reader.metadata().row_groups().iter().try_for_each(check_sizes)?;
         let field = |(name, node): (String, Node)| {
             let is_vector = vector_fields.iter().any(|wanted| fold(wanted) == fold(&name));

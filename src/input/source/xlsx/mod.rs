@@ -23,12 +23,16 @@ const PREFACES: [&str; 8] =
 type Fault = Box<dyn std::error::Error + Send + Sync>;
 
 pub(super) fn open(file: File, opener: &Opener<'_>) -> Result<Source, InputError> {
-    let source = file.stream.file()?;
+    let mut source = file.stream.seekable()?;
     let spell = || -> Result<_, Fault> {
-        let size = source.metadata()?.len();
-        check_zip(&mut zip::ZipArchive::new(BufReader::new(&source))?, size)?;
-        let text =
-            first_sheet(Xlsx::new(BufReader::new(&source))?, unpacked_limit(size), &file, opener)?;
+        let size = source.len()?;
+        check_zip(&mut zip::ZipArchive::new(BufReader::new(&mut source))?, size)?;
+        let text = first_sheet(
+            Xlsx::new(BufReader::new(&mut source))?,
+            unpacked_limit(size),
+            &file,
+            opener,
+        )?;
         Ok(Scratch::new()?.keep(&file.stream.path, text.as_bytes())?)
     };
     // The parser panics on some damage.

@@ -1,0 +1,99 @@
+//! Where the key of an encrypted pile comes from: a file, the environment or the terminal.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use clap::Args;
+use pilesearch::{Damage, Error, Key, Snapshot};
+
+use crate::terminal;
+
+const SOURCES: &str = "set PILESEARCH_PASSPHRASE, or give --key-file";
+
+/// How to unlock a pile.
+#[derive(Args)]
+pub struct Keys {
+    /// The key of an encrypted pile is the content of this file [default: PILESEARCH_PASSPHRASE, or a prompt]
+    #[arg(long, value_name = "FILE", display_order = 910)]
+    key_file: Option<PathBuf>,
+}
+
+impl Keys {
+    /// The key to open `pile` with. A plain pile has none, unless a key file says that it must not be plain.
+    pub fn of(&self, pile: &Path) -> Result<Option<Key>> {
+        if self.key_file.is_none() && !Snapshot::needs_key(pile) {
+            return Ok(None);
+        }
+        let ask = || {
+            Some(
+                prompt(&format!("Passphrase of {}: ", pile.display()))?
+                    .and_then(|it| Ok(Key::new(it)?)),
+            )
+        };
+        let missing = || anyhow!("{}; {SOURCES}", Error::NeedsKey { path: pile.into() });
+        self.given()?.map(Ok).or_else(ask).ok_or_else(missing)?.map(Some)
+    }
+
+    /// Like [`of`](Self::of), for a verb that writes documents. Says so if they will not be encrypted
+    /// although a passphrase is set.
+    pub fn for_writing(&self, pile: &Path, encrypt: bool) -> Result<Option<Key>> {
+        if encrypt && !Snapshot::needs_key(pile) {
+            return self.for_new_pile().map(Some);
+        }
+        let key = self.of(pile)?;
+        if key.is_none() && std::env::var_os(Key::VARIABLE).is_some_and(|it| !it.is_empty()) {
+            let (name, pile) = (Key::VARIABLE, pile.display());
+            terminal::note(format_args!(
+                "{name} is set, but {pile} is plain; only --encrypt encrypts"
+            ));
+        }
+        Ok(key)
+    }
+
+    /// The key to encrypt a pile with.
+    pub fn for_new_pile(&self) -> Result<Key> {
+        let missing =
+            || Error::BadSetting { name: "--encrypt", reason: format!("needs a key; {SOURCES}") };
+        self.given()?.map(Ok).or_else(ask_for_new).ok_or_else(missing)?
+    }
+
+    /// Opens a pile for reading.
+    pub fn open(&self, pile: &Path) -> Result<Snapshot> {
+        Ok(Snapshot::open_with(pile, self.of(pile)?.as_ref())?)
+    }
+
+    /// Like [`open`](Self::open), and says so if the pile's end is passed over.
+    pub fn open_noting_tail(&self, path: &Path) -> Result<Snapshot> {
+        let pile = self.open(path)?;
+        if let length @ 1.. = pile.tail() {
+            let tail = Damage::Tail { offset: pile.bytes().len() as u64, length };
+            terminal::note(format_args!(
+                "{}: {tail}; reading the commit before them",
+                path.display()
+            ));
+        }
+        Ok(pile)
+    }
+
+    fn given(&self) -> pilesearch::Result<Option<Key>> {
+        self.key_file.as_ref().map_or_else(Key::from_environment, |it| Key::from_file(it).map(Some))
+    }
+}
+
+/// Asks twice for a new passphrase, if there is a terminal to ask on.
+pub fn ask_for_new() -> Option<Result<Key>> {
+    let first = prompt("New passphrase: ")?;
+    let key = |first: String| {
+        let is_same = prompt("The same again: ").transpose()?.as_ref() == Some(&first);
+        ensure!(is_same, "the two passphrases differ; nothing was changed");
+        Ok(Key::new(first)?)
+    };
+    Some(first.and_then(key))
+}
+
+/// Standard input may hold documents, so this reads the terminal itself.
+fn prompt(question: &str) -> Option<Result<String>> {
+    let ask = || rpassword::prompt_password(terminal::harmless(question));
+    io::stderr().is_terminal().then(|| ask().context("cannot read the passphrase"))
+}
