@@ -2,6 +2,7 @@
 
 mod bindings;
 mod build;
+mod checks;
 mod cold;
 mod filters;
 mod open;
@@ -27,7 +28,7 @@ struct Command {
     #[command(flatten)]
     folders: Folders,
 
-    /// One suite [default: all but scale, python and wasm]
+    /// One suite [default: all but checks, scale, python and wasm]
     #[command(subcommand)]
     suite: Option<Suite>,
 }
@@ -65,6 +66,12 @@ enum Suite {
     Writes,
     /// One search with nothing in the page cache
     Cold,
+    /// What verified reads and encryption cost
+    Checks {
+        /// The command, for searches from a new process
+        #[arg(long)]
+        command: PathBuf,
+    },
     /// Ten million passages, and five million vectors
     Scale,
     /// Indexing again, whole and incrementally
@@ -89,6 +96,7 @@ fn main() -> anyhow::Result<()> {
         Some(Suite::Updates) => updates::run(&folders),
         Some(Suite::Writes) => writes::run(&folders),
         Some(Suite::Cold) => cold::run(&folders),
+        Some(Suite::Checks { command }) => checks::run(&folders, &command),
         Some(Suite::Scale) => scale::run(&folders),
         Some(Suite::Rebuilds) => rebuilds::run(&folders),
         Some(Suite::Python) => Subject::open(&folders)?.python(&folders),

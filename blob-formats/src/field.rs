@@ -121,6 +121,17 @@ impl FieldIndex {
         self.by_value.rows(ranks)
     }
 
+    /// Calls `visit` with the [`ranks`](Self::ranks) of each of `documents`. It is fastest if they ascend.
+    #[inline]
+    pub fn for_each_rank(&self, documents: impl Iterator<Item = u32>, visit: impl FnMut(u32)) {
+        match &self.holders {
+            None => self.by_document.for_each_in(documents, visit),
+            Some(holders) => {
+                self.by_document.for_each_in(documents.flat_map(|it| rows_of(holders, it)), visit)
+            }
+        }
+    }
+
     /// The ranks of the values of `document`, ascending.
     #[inline]
     pub fn ranks(&self, document: u32) -> impl ExactSizeIterator<Item = u32> {

@@ -135,15 +135,18 @@ impl<T: Immutable> Lazy<T> {
     /// Like the method of slices, among `rows`. Loads only those that it looks at.
     #[inline]
     pub fn partition_point(&self, rows: Range<usize>, is_before: impl Fn(&T) -> bool) -> usize {
-        let Range { mut start, mut end } = rows;
-        // Bisect row by row until the rest lies in about one group.
-        while !self.is_loaded() && (end - start) * size_of::<T>() > GROUP / 4 {
-            let middle = start + (end - start) / 2;
-            let is_before = self.row(middle).is_some_and(&is_before);
-            (start, end) =
-                std::hint::select_unpredictable(is_before, (middle, end), (start, middle));
+        let (mut first, mut count) = (rows.start, rows.len());
+        if self.is_loaded() || count == 0 {
+            return first + self.rows[rows].partition_point(is_before);
         }
-        start + self.get(start..end).unwrap_or_default().partition_point(is_before)
+        let is_before = |row: usize| self.row(row).is_some_and(&is_before);
+        // The steps depend only on the count, so no branch is mispredicted.
+        while count > 1 {
+            let middle = first + count / 2;
+            first = std::hint::select_unpredictable(is_before(middle), middle, first);
+            count -= count / 2;
+        }
+        first + usize::from(is_before(first))
     }
 
     /// The same rows, loaded.
@@ -167,17 +170,22 @@ impl Part {
         Some(Self { range, blob_length: self.blob_length, is_whole: false.into(), groups, load })
     }
 
-    #[inline]
+    #[inline(always)]
     fn load(&self, range: Range<usize>) {
-        let groups = groups_of(&(self.range.start + range.start..self.range.start + range.end));
-        if self.groups.first_unset(groups.clone()).is_some() {
-            self.load_missing(groups);
+        let (start, end) = (self.range.start + range.start, self.range.start + range.end);
+        // Most reads lie within one group.
+        if start >= end || start / GROUP != (end - 1) / GROUP || !self.groups.get(start / GROUP) {
+            self.load_groups(groups_of(&(start..end)));
         }
     }
 
     /// Calls the loader for each stretch of `groups` that is not loaded.
     #[cold]
-    fn load_missing(&self, mut groups: Range<usize>) {
+    #[inline(never)]
+    fn load_groups(&self, mut groups: Range<usize>) {
+        if self.groups.first_unset(groups.clone()).is_none() {
+            return;
+        }
         while let Some(first) = self.groups.first_unset(groups.clone()) {
             let end = (first + 1..groups.end).find(|&it| self.groups.get(it)).unwrap_or(groups.end);
             (self.load)(first * GROUP..(end * GROUP).min(self.blob_length));

@@ -94,6 +94,18 @@ impl NodeMap {
         only.into_iter().chain(self.passages.iter().flat_map(move |it| it.neighbours(document)))
     }
 
+    /// Calls `visit` with the [`nodes`](Self::nodes) of each of `documents`. It is fastest if they ascend.
+    #[inline]
+    pub fn for_each_node(&self, documents: impl Iterator<Item = u32>, mut visit: impl FnMut(u32)) {
+        if let Some(passages) = &self.passages {
+            return passages.for_each_in(documents, visit);
+        }
+        let mut nodes = self.nodes.cursor();
+        documents
+            .filter_map(|it| (nodes.get(it as usize) as u32).checked_sub(1))
+            .for_each(&mut visit);
+    }
+
     /// The first node of `document`, if it has any.
     #[inline]
     pub fn node(&self, document: u32) -> Option<u32> {

@@ -127,6 +127,12 @@ impl Packed {
         indices.map(move |index| read_bits(bits, index as u64 * u64::from(width), width))
     }
 
+    /// A reader for many numbers whose indices mostly ascend.
+    #[inline]
+    pub(crate) fn cursor(&self) -> Cursor<'_> {
+        Cursor { packed: self, bits: self.bits.unloaded(), width: self.width, window: usize::MAX }
+    }
+
     /// Where the number at `index` lies, for prefetching.
     #[inline(always)]
     pub fn address(&self, index: usize) -> *const u8 {
@@ -155,6 +161,30 @@ impl Packed {
     }
 }
 
+/// Loads a window of numbers at a time, so that a read within it costs one comparison.
+pub(crate) struct Cursor<'a> {
+    packed: &'a Packed,
+    bits: &'a [u8],
+    width: u32,
+    /// The number of the last that was loaded.
+    window: usize,
+}
+
+impl Cursor<'_> {
+    const WINDOW: usize = 256;
+
+    /// As [`Packed::get`].
+    #[inline(always)]
+    pub fn get(&mut self, index: usize) -> u64 {
+        if index / Self::WINDOW != self.window {
+            self.window = index / Self::WINDOW;
+            let first = self.window * Self::WINDOW;
+            self.packed.load(first..first.saturating_add(Self::WINDOW));
+        }
+        read_bits(self.bits, (index as u64).wrapping_mul(self.width.into()), self.width)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -169,6 +199,8 @@ mod tests {
         ) {
             let numbers: Vec<u64> = numbers.iter().map(|n| n & ((1 << width) - 1)).collect();
             let packed = Packed::open(anybytes::Bytes::from(Packed::encode(numbers.iter().copied())).into()).unwrap();
+            let mut cursor = packed.cursor();
+            prop_assert!((0..packed.len()).map(|it| cursor.get(it)).eq(numbers.iter().copied()));
             prop_assert_eq!(packed.slice(0..packed.len()).collect::<Vec<_>>(), numbers);
         }
     }

@@ -76,11 +76,24 @@ impl Csr {
     }
 
     /// The entries of several rows, one after the other.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn rows(&self, rows: Range<u32>) -> impl ExactSizeIterator<Item = u32> {
-        let [start, end] = [rows.start, rows.end]
-            .map(|row| self.offsets.get(row as usize).min(self.edges() as u64) as usize);
-        self.neighbours.slice(start..end).map(|entry| entry as u32)
+        let start = self.offsets.get(rows.start as usize).min(self.edges() as u64);
+        let end = self.offsets.get(rows.end as usize).min(self.edges() as u64);
+        self.neighbours.slice(start as usize..end as usize).map(|entry| entry as u32)
+    }
+
+    /// Calls `visit` with the entries of each of `rows`. It is fastest if they ascend.
+    #[inline]
+    pub(crate) fn for_each_in(&self, rows: impl Iterator<Item = u32>, mut visit: impl FnMut(u32)) {
+        let (mut offsets, mut entries) = (self.offsets.cursor(), self.neighbours.cursor());
+        rows.for_each(|row| {
+            let start = offsets.get(row as usize);
+            for index in start..offsets.get((row as usize).wrapping_add(1)).min(self.edges() as u64)
+            {
+                visit(entries.get(index as usize) as u32);
+            }
+        });
     }
 
     pub(crate) fn open(sections: &Sections, number: u32) -> Result<Self> {

@@ -204,9 +204,19 @@ impl Table {
         FrontCoded::new(self, rank)
     }
 
-    /// The bytes of the block with this number, and a few more that allow wide copies.
-    #[inline]
+    /// The bytes of the block with this number, and some after it that allow wide copies.
+    #[inline(always)]
     fn block(&self, number: usize) -> &[u8] {
+        if self.blocks.is_loaded() && self.entries.is_loaded() {
+            let start = self.blocks.unloaded().get(number).map(|block| block.offset.get() as usize);
+            return start
+                .and_then(|start| self.entries.unloaded().get(start..))
+                .unwrap_or_default();
+        }
+        self.load_block(number)
+    }
+
+    fn load_block(&self, number: usize) -> &[u8] {
         let (start, end) = match self.blocks.get(number..self.blocks.len().min(number + 2)) {
             Some([block, next]) => (block, next.offset.get()),
             Some([last]) => (last, self.entries.len() as u64),
@@ -229,24 +239,28 @@ struct FrontCoded<'a> {
     table: &'a Table,
     /// That of the next entry.
     rank: u32,
-    /// The rest of its block.
+    /// The rank at which its block ends, and the rest of that.
+    end: u32,
     bytes: &'a [u8],
 }
 
 impl<'a> FrontCoded<'a> {
     #[inline]
     fn new(table: &'a Table, rank: u32) -> Self {
-        Self { table, rank: rank - rank % BLOCK as u32, bytes: &[] }
+        let rank = rank - rank % BLOCK as u32;
+        Self { table, rank, end: rank, bytes: &[] }
     }
 }
 
 impl<'a> Iterator for FrontCoded<'a> {
     type Item = (u32, usize, &'a [u8]);
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
-        let rank = Some(self.rank).filter(|&rank| rank < self.table.length)?;
-        if (rank as usize).is_multiple_of(BLOCK) {
+        let rank = self.rank;
+        if rank == self.end {
+            self.end +=
+                self.table.length.checked_sub(rank).filter(|&left| left > 0)?.min(BLOCK as u32);
             self.bytes = self.table.block(rank as usize / BLOCK);
         }
         let (shared, suffix) = split_entry(&mut self.bytes)?;

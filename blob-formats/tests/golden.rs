@@ -16,7 +16,7 @@ use pilesearch_formats::positions::{PlacesWriter, Positions};
 use pilesearch_formats::sb25::{self, Contents, Posting, Postings, Sb25, TermsWriter};
 use pilesearch_formats::sh25::{self, Base, Sh25};
 use pilesearch_formats::tombstones::Tombstones;
-use pilesearch_formats::{FormatError, Hash, Value};
+use pilesearch_formats::{FormatError, Hash, Value, encrypted, tree};
 
 /// The golden blob, after checking that `encoded` equals it.
 fn golden(name: &str, encoded: Bytes) -> Bytes {
@@ -367,4 +367,24 @@ fn another_kind_or_a_newer_version_is_refused_by_name() {
     bytes[4] = 3;
     let error = NodeMap::open(bytes.into()).err().unwrap();
     assert_eq!(error.to_string(), "SMAP version 3 is newer than version 2; upgrade pilesearch");
+}
+
+#[test]
+fn a_tree() {
+    let blob: Vec<u8> = (0..17 * tree::GROUP + 5).map(|it| (it % 251) as u8).collect();
+    let groups = blob.chunks(tree::GROUP).enumerate().map(|(i, group)| tree::of_group(i, group));
+    let stored = golden("v1.tree", tree::encode(groups.collect()).into());
+    assert_eq!(tree::levels(blob.len()), [0..18, 18..20]);
+    assert_eq!(tree::root(&stored.as_chunks().0[18..]), Hash::of(&blob));
+}
+
+#[test]
+fn the_header_of_an_encrypted_pile() {
+    let (memory, passes, lanes) = (65_536.into(), 3.into(), 4.into());
+    let derivation = encrypted::Derivation { memory, passes, lanes, salt: [1; 32] };
+    let header = encrypted::Header { derivation, nonce: [2; 24], tag: [3; 16] };
+    let mut stored = golden("v2.header", header.encode().into()).to_vec();
+    assert_eq!(encrypted::Header::decode(&stored), Some(header));
+    stored[..4096].fill(0);
+    assert!(encrypted::is_encrypted(&stored) && encrypted::Header::decode(&stored) == Some(header));
 }

@@ -10,6 +10,7 @@ use pilesearch_formats::tree::{self, ChainingValue, FANOUT, GROUP};
 
 use super::BlobRanges;
 use crate::runtime::parallel::*;
+use crate::runtime::simd;
 use crate::{Error, Result};
 
 /// The tree of `blob`, if it is large enough to need one.
@@ -108,8 +109,11 @@ impl<R: BlobRanges> BlobRanges for Verified<R> {
         let start_of = |group: usize| (group * GROUP).min(self.memory().len());
         self.blob.load(start_of(groups.start)..start_of(groups.end))?;
         for group in groups {
-            let Some(expected) = self.value(0, group)? else { return self.blob.verify() };
             let bytes = &self.memory()[start_of(group)..start_of(group + 1)];
+            // The group comes from memory while its path is checked. Only a read maps a page for that.
+            std::hint::black_box(bytes[bytes.len() / 2]);
+            simd::prefetch_all(bytes);
+            let Some(expected) = self.value(0, group)? else { return self.blob.verify() };
             self.blob.check(tree::of_group(group, bytes) == expected)?;
         }
         Ok(())

@@ -159,6 +159,20 @@ fn a_changed_swapped_moved_or_foreign_page_gives_an_error() {
 }
 
 #[test]
+fn reordering_the_last_pages_does_not_pass_for_a_torn_commit() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("pile");
+    commit(&path, &key(), vec![1]);
+    commit(&path, &key(), vec![2]);
+    for pages in 2..6 {
+        let mut bytes = fs::read(&path).unwrap();
+        let start = bytes.len() - pages * SEALED_PAGE;
+        bytes[start..].rotate_left(SEALED_PAGE);
+        assert!(main_of(&bytes).unwrap_err().to_string().contains("bad order of pages"));
+    }
+}
+
+#[test]
 fn no_nonce_repeats_after_a_rollback_or_in_a_copy() {
     let folder = tempfile::tempdir().unwrap();
     let [path, copy] = ["pile", "copy"].map(|name| folder.path().join(name));

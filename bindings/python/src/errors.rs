@@ -5,7 +5,9 @@ use std::path::Path;
 
 use pilesearch::{Error, FormatError};
 use pyo3::create_exception;
-use pyo3::exceptions::{PyKeyError, PyKeyboardInterrupt, PyOSError, PyValueError};
+use pyo3::exceptions::{
+    PyKeyError, PyKeyboardInterrupt, PyOSError, PyPermissionError, PyValueError,
+};
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
 
@@ -38,6 +40,10 @@ fn exception(error: &Error) -> PyErr {
         Error::DamagedPile { .. }
         | Error::DamagedBlob { .. }
         | Error::Format(FormatError::Damaged { .. }) => DamagedError::new_err(message),
+        Error::NeedsKey { .. } => {
+            PyPermissionError::new_err(message + "; give `key`, or set PILESEARCH_PASSPHRASE")
+        }
+        Error::WrongKey { .. } => PyPermissionError::new_err(message),
         Error::Locked { .. } | Error::WriterFailed { .. } | Error::Conflict { .. } => {
             PyOSError::new_err(message)
         }

@@ -2,6 +2,7 @@
 
 mod errors;
 mod input;
+mod key;
 mod models;
 mod pile;
 mod search;
@@ -16,6 +17,7 @@ mod native {
     use crate::{
         errors::DamagedError,
         input::{Input, Rows},
+        key::{Key, needs_key},
         models::{Models, Reranker},
         pile::{diff, log, names, open, open_several, repair, squash, verify},
         search::{Hit, Settings},

@@ -1,6 +1,6 @@
 //! What is done to a pile as a whole.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::SystemTime;
 
 use pilesearch::{
@@ -8,17 +8,26 @@ use pilesearch::{
 };
 use pyo3::prelude::*;
 
+use crate::key::{Access, Key};
 use crate::view::View;
 use crate::work;
 
 /// Opens a pile for reading, and says so if its end is passed over.
-fn open_reader(py: Python<'_>, path: &Path) -> PyResult<Snapshot> {
-    let pile = work::run_here(py, || Snapshot::open(path))?;
+fn open_reader(py: Python<'_>, access: &Access) -> PyResult<Snapshot> {
+    let pile = work::run_here(py, || access.open())?;
     if let length @ 1.. = pile.tail() {
         let tail = Damage::Tail { offset: pile.bytes().len() as u64, length };
-        work::note(py, &format!("{}: {tail}; reading the commit before them", path.display()))?;
+        work::note(py, &format!("{}: {tail}; reading the commit before them", access.0.display()))?;
     }
     Ok(pile)
+}
+
+fn checking(pile: Snapshot, verify: Option<bool>) -> Snapshot {
+    match verify {
+        Some(true) => pile.verifying(),
+        Some(false) => pile.unverified(),
+        None => pile,
+    }
 }
 
 fn at(pile: &Snapshot, reference: &str) -> pilesearch::Result<Collection> {
@@ -28,13 +37,12 @@ fn at(pile: &Snapshot, reference: &str) -> pilesearch::Result<Collection> {
 #[pyfunction]
 pub fn open(
     py: Python<'_>,
-    pile: PathBuf,
+    pile: Access,
     name: &str,
     reference: Option<&str>,
-    verify: bool,
+    verify: Option<bool>,
 ) -> PyResult<View> {
-    let pile = open_reader(py, &pile)?;
-    let pile = if verify { pile.verifying() } else { pile };
+    let pile = checking(open_reader(py, &pile)?, verify);
     work::run_here(py, || match reference {
         Some(reference) => at(&pile, reference),
         None => Collection::named(&pile, name),
@@ -45,17 +53,16 @@ pub fn open(
 #[pyfunction]
 pub fn open_several(
     py: Python<'_>,
-    pile: PathBuf,
+    pile: Access,
     names: Vec<String>,
-    verify: bool,
+    verify: Option<bool>,
 ) -> PyResult<View> {
-    let pile = open_reader(py, &pile)?;
-    let pile = if verify { pile.verifying() } else { pile };
+    let pile = checking(open_reader(py, &pile)?, verify);
     work::run_here(py, || Collections::named(&pile, &names)).map(View)
 }
 
 #[pyfunction]
-pub fn names(py: Python<'_>, pile: PathBuf) -> PyResult<Vec<(String, String)>> {
+pub fn names(py: Python<'_>, pile: Access) -> PyResult<Vec<(String, String)>> {
     Ok(open_reader(py, &pile)?
         .names()
         .map(|(name, hash)| (name.into(), hash.to_string()))
@@ -66,7 +73,7 @@ pub fn names(py: Python<'_>, pile: PathBuf) -> PyResult<Vec<(String, String)>> {
 #[pyfunction]
 pub fn diff(
     py: Python<'_>,
-    pile: PathBuf,
+    pile: Access,
     before: &str,
     after: &str,
 ) -> PyResult<Vec<(&'static str, String)>> {
@@ -81,7 +88,7 @@ pub fn diff(
 }
 
 #[pyfunction]
-pub fn log(py: Python<'_>, pile: PathBuf, name: &str) -> PyResult<Vec<(String, SystemTime)>> {
+pub fn log(py: Python<'_>, pile: Access, name: &str) -> PyResult<Vec<(String, SystemTime)>> {
     let pile = open_reader(py, &pile)?;
     work::run_here(py, || {
         let state =
@@ -93,29 +100,35 @@ pub fn log(py: Python<'_>, pile: PathBuf, name: &str) -> PyResult<Vec<(String, S
 }
 
 #[pyfunction]
-pub fn verify(py: Python<'_>, pile: PathBuf) -> PyResult<Vec<String>> {
-    work::run(py, None, |_| {
-        Ok(Snapshot::open(pile)?.verify().iter().map(ToString::to_string).collect())
-    })
+pub fn verify(py: Python<'_>, pile: Access) -> PyResult<Vec<String>> {
+    work::run(py, None, |_| Ok(pile.open()?.verify().iter().map(ToString::to_string).collect()))
 }
 
 #[pyfunction]
-pub fn repair(py: Python<'_>, pile: PathBuf, new_pile: PathBuf) -> PyResult<Vec<(String, String)>> {
+pub fn repair(py: Python<'_>, pile: Access, new_pile: PathBuf) -> PyResult<Vec<(String, String)>> {
     let repair = work::run(py, None, |job| {
-        let repair = Pile::repair(pile, new_pile, Some(job.clone()))?;
+        let repair = Pile::repair_with(&pile.0, new_pile, pile.key(), Some(job.clone()))?;
         note_all(&**job, &repair.notices);
         Ok(repair)
     })?;
     Ok(repair.losses.into_iter().map(|(name, loss)| (name, loss.to_string())).collect())
 }
 
+/// Without a `new_key`, the new file is plain.
 #[pyfunction]
-pub fn squash(py: Python<'_>, pile: PathBuf, keep: usize, purge: bool) -> PyResult<()> {
+pub fn squash(
+    py: Python<'_>,
+    pile: Access,
+    keep: usize,
+    purge: bool,
+    new_key: Option<Key>,
+) -> PyResult<()> {
     work::run(py, None, |job| {
-        let mut writer = Snapshot::open(&pile).and_then(|_| job.open_writer(&pile))?;
+        let mut writer = pile.open().and_then(|_| job.open_writer(&pile.0, pile.key()))?;
+        let key = new_key.as_ref().map(|key| &key.0);
         let notices = match purge {
-            true => pipeline::purge(&mut writer, Some(job.clone())),
-            false => writer.squash_with_notices(keep),
+            true => pipeline::purge_with_key(&mut writer, key, Some(job.clone())),
+            false => writer.squash_with_key(keep, key),
         };
         notices.map(|notices| note_all(&**job, &notices))
     })

@@ -111,7 +111,7 @@ pub struct Writer(Option<Pile>);
 impl Writer {
     #[new]
     fn new(py: Python<'_>, pile: PathBuf) -> PyResult<Self> {
-        work::run(py, Some(1), |job| job.open_writer(&pile)).map(|pile| Self(Some(pile)))
+        work::run(py, Some(1), |job| job.open_writer(&pile, None)).map(|pile| Self(Some(pile)))
     }
 
     /// Copies in the shards' new blobs and commits their collection. Also tells how many each had.

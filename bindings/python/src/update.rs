@@ -1,13 +1,12 @@
 //! The changes to a name.
 
-use std::path::PathBuf;
-
 use pilesearch::IndexOptions;
 use pilesearch::pipeline::{self, Updated};
 use pyo3::prelude::*;
 
 use crate::errors::{OrRaise, from_json};
 use crate::input::Input;
+use crate::key::Access;
 use crate::view::View;
 use crate::work;
 
@@ -21,14 +20,14 @@ pub struct Update {
 impl Update {
     #[new]
     fn new(
-        pile: PathBuf,
+        pile: Access,
         name: &str,
         expect: Option<&str>,
         min_documents: Option<&str>,
         threads: Option<usize>,
     ) -> PyResult<Self> {
         let least = min_documents.map(str::parse).transpose().or_raise()?;
-        let update = pipeline::Update::new(pile, name);
+        let update = pipeline::Update::new(&pile.0, name).key(pile.key().cloned());
         let update = expect.into_iter().fold(update, pipeline::Update::expect);
         Ok(Self {
             update: least.into_iter().fold(update, pipeline::Update::min_documents),

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
-use pilesearch::{Error, Pile, Progress, Result, pipeline};
+use pilesearch::{Error, Key, Pile, Progress, Result, pipeline};
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -37,8 +37,8 @@ impl Job {
     }
 
     /// Opens a pile for writing, after any other writer.
-    pub fn open_writer(self: &Arc<Self>, path: &Path) -> Result<Pile> {
-        pipeline::open_writer(path, Some(self.clone()))
+    pub fn open_writer(self: &Arc<Self>, path: &Path, key: Option<&Key>) -> Result<Pile> {
+        pipeline::open_writer(path, key, Some(self.clone()))
     }
 }
 

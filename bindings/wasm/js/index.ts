@@ -132,7 +132,7 @@ export function open(pile: Pile, options?: OpenOptions): Promise<Collection>;
 export function open(pile: Pile, options: Several): Promise<Searchable>;
 export async function open(
   pile: Pile,
-  { name = "main", at, embed, fetch = globalThis.fetch }: OpenOptions | Several = {},
+  { name = "main", at, key, embed, fetch = globalThis.fetch }: OpenOptions | Several = {},
 ): Promise<Collection> {
   if (Array.isArray(name) && at !== undefined) {
     throw new PilesearchError("`at` reads one collection, so it cannot go with several names");
@@ -145,6 +145,9 @@ export async function open(
     remote = Remote.ofBlob(engine, pile);
   } else {
     remote = Remote.ofBytes(engine, pile instanceof Uint8Array ? pile : new Uint8Array(pile));
+  }
+  if (key !== undefined) {
+    await asker(engine)("unlock", [typeof key === "string" ? new TextEncoder().encode(key) : key]);
   }
   const request = Array.isArray(name) ? { several: name } : { open: [name, at] };
   return collection(engine, [request, []], embed, remote);

@@ -110,6 +110,8 @@ export interface OpenOptions {
   name?: string;
   /** Open the collection with this hash, whatever the names point at. */
   at?: string;
+  /** The passphrase of an encrypted pile, or the bytes of its key file. */
+  key?: string | Uint8Array;
   /** Runs the model that the collection records, for searches by meaning. */
   embed?: Embed;
   /** Takes the place of `fetch`, to add headers or credentials. */

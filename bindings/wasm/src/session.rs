@@ -1,6 +1,6 @@
 //! The requests, and what they act on.
 
-use pilesearch::{Bytes, Collection, Collections, Error, PartialPile};
+use pilesearch::{Bytes, Collection, Collections, Error, Key, PartialPile};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -14,6 +14,8 @@ use crate::question::Question;
 enum Request {
     /// The pile's name in messages, and its length.
     Start(String, u64),
+    /// The attachment is the key of the pile.
+    Unlock,
     /// Where each attachment starts.
     Supply(Vec<u64>),
     /// A name, and a hash that overrides it.
@@ -76,6 +78,10 @@ impl Session {
         match request {
             Request::Start(name, length) => {
                 self.pile = Some(PartialPile::new(name, length));
+                encode(())
+            }
+            Request::Unlock => {
+                self.pile = Some(pile()?.clone().with_key(Key::new(attachments.concat())?));
                 encode(())
             }
             Request::Supply(offsets) => {

@@ -46,7 +46,10 @@ impl NodeFilter for InSpace<'_> {
     }
 
     fn set(&self) -> &NodeSet {
-        let nodes = self.documents.iter().flat_map(|document| self.space.map.nodes(document));
-        self.nodes.get_or_init(|| NodeSet::new(self.space.searcher.nodes(), nodes))
+        self.nodes.get_or_init(|| {
+            let mut members = Vec::with_capacity(self.documents.len() as usize);
+            self.space.map.for_each_node(self.documents.iter(), |node| members.push(node));
+            NodeSet::new(self.space.searcher.nodes(), members.into_iter())
+        })
     }
 }

@@ -342,8 +342,8 @@ fn a_loss_of_power_while_a_pile_is_made_leaves_a_file_that_the_next_writer_takes
             let disk = TestDisk::holding(&[], operations_left).truncating(false);
             assert!(!attempt(key, &disk, add));
             for image in (0..40).map(|_| disk.after_power_loss(rng)) {
-                // Too little of a plain header cannot be told from a user's file.
-                if key.is_some() || image.is_empty() || image.len() >= SLOT {
+                // Too little of a header cannot be told from a user's file.
+                if image.is_empty() || image.len() >= SLOT {
                     assert_eq!(state(key, &after(key, &image, add)), expected);
                 }
             }

@@ -55,7 +55,7 @@ impl SparseReads {
         /// Linux reads no more than its read-ahead for one request, and that is at least this.
         const REQUEST: usize = 128 << 10;
         const PAGE: usize = 4096;
-        if bytes.len() > PAGE && Self::are_on() {
+        if bytes.len() > PAGE && Self::are_on() && (bytes.len() > 4 * PAGE || is_disk_in_use()) {
             for _piece in bytes.chunks(REQUEST) {
                 #[cfg(target_os = "linux")]
                 {
@@ -78,6 +78,31 @@ impl Drop for SparseReads {
         advise(&self.part, Advice::Normal, true);
         SPARSE.set(SPARSE.get() - 1);
     }
+}
+
+/// Whether this thread has lately had anything read from a disk. If not, the file is probably cached, and a
+/// request for each of the thousand ranges of a graph search would only cost time.
+#[cfg(target_os = "linux")]
+fn is_disk_in_use() -> bool {
+    /// The system is asked once in this many calls.
+    const PERIOD: u32 = 32;
+    thread_local!(static LAST: Cell<(u32, libc::c_long, bool)> = const { Cell::new((0, -1, true)) });
+    let (calls, mut blocks, mut is_in_use) = LAST.get();
+    if calls.is_multiple_of(PERIOD) {
+        // SAFETY: the struct holds only integers, for which zeros are valid.
+        let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
+        // SAFETY: the call writes only to `usage`.
+        unsafe { libc::getrusage(libc::RUSAGE_THREAD, &mut usage) };
+        let now = usage.ru_inblock.wrapping_add(usage.ru_majflt);
+        (blocks, is_in_use) = (now, now != blocks);
+    }
+    LAST.set((calls.wrapping_add(1), blocks, is_in_use));
+    is_in_use
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_disk_in_use() -> bool {
+    false
 }
 
 /// Asks for `blob` to be read from disk into huge pages, if it is large. In small ones, a graph search spends a

@@ -198,6 +198,10 @@ impl PartialPile {
             let is_plain = *self.stored(0, SLOT as u64)? == pile::file_header();
             let start = self.stored(0, if is_plain { SLOT } else { FIRST_PAGE } as u64)?;
             let cipher = encrypted::unlock(&start, &self.path, self.key.as_ref())?;
+            if let Some(cipher) = &cipher {
+                let read = |offset, length| Ok(self.stored(offset, length as u64)?.to_vec());
+                encrypted::check_last_page(&**cipher, &self.path, self.length, read)?;
+            }
             self.state().cipher = cipher;
         }
         snapshot::check_file_header(&self.bytes(0, SLOT as u64)?, &self.path)?;

@@ -84,7 +84,7 @@ impl Snapshot {
     }
 
     fn unlock(file: &dyn ReadAt, path: &Path, key: Option<&Key>) -> Result<Self> {
-        match &encrypted::unlock(file, path, key)? {
+        match &encrypted::open(file, path, key)? {
             Some(cipher) => Self::load(&Decrypted { file, cipher }, path),
             None => Self::load(file, path),
         }
@@ -92,7 +92,7 @@ impl Snapshot {
 
     /// Finds the last commit, and maps the file only up to its end: a writer may roll back the rest.
     pub(super) fn load(reader: &dyn ReadAt, path: &Path) -> Result<Self> {
-        check_file_header(&reader.read(0, SLOT).map_err(failed("read", path))?, path)?;
+        check_file_header(&reader.read(0, 2 * SLOT).map_err(failed("read", path))?, path)?;
         let length = reader.length().map_err(failed("read", path))?;
         let (commit, place) = found_or_error(recovery::last_commit(reader, length), path)?;
         let end = place.end().min(length);
@@ -290,9 +290,11 @@ fn found_or_error(found: io::Result<Found>, path: &Path) -> Result<(Commit, Plac
     found.map_err(failed("read", path))?.map_err(damaged)
 }
 
+/// A record in the second slot of `bytes` shows that they are a pile's, whatever is in the first.
 pub(super) fn check_file_header(bytes: &[u8], path: &Path) -> Result<()> {
+    let has_record = || bytes.get(SLOT..).and_then(|it| Record::decode(it, SLOT as u64)).is_some();
     pile::check_file_header(bytes).map_err(|error| match error {
-        FormatError::WrongKind { .. } => Error::NotAPile { path: path.into() },
+        FormatError::WrongKind { .. } if !has_record() => Error::NotAPile { path: path.into() },
         _ if error.is_from_later_release() => error.into(),
         _ => Error::DamagedPile { path: path.into(), part: "file header", offset: 0 },
     })

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _documents, _models, _native, _options
+from . import _documents, _keys, _models, _native, _options
 from ._documents import Documents, Path, Vectors, by_space
+from ._keys import Access
 from ._models import Source
 from ._options import Dialect, IndexOptions, PerSpace, SearchOptions
 from ._search import Searchable, only
@@ -32,11 +33,12 @@ class Collection(Searchable):
     """Documents that can be searched by text, by vector or by both.
 
     `pilesearch.index` and `pilesearch.open` give one. It moves on with its own edits, and sees
-    those of others only then. It can be shared between threads, and pickled.
+    those of others only then. It can be shared between threads, and pickled. A pickle holds no
+    key: that of an encrypted pile is then taken from PILESEARCH_PASSPHRASE.
     """
 
     def __init__(
-        self, pile: str, name: str | None, view: _native.View, source: Source | None = None
+        self, pile: Access, name: str | None, view: _native.View, source: Source | None = None
     ) -> None:
         self._pile, self._name, self._source = pile, name, source or Source()
         self._models = self._source.models()
@@ -161,14 +163,16 @@ class Collection(Searchable):
         return self.get(id) is not None
 
     def __repr__(self) -> str:
-        return f"<pilesearch.Collection {self.hash[:12]} in {self._pile!r}: {len(self)} documents>"
+        path = self._pile.path
+        return f"<pilesearch.Collection {self.hash[:12]} in {path!r}: {len(self)} documents>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reopen, (self._pile, self._name, self.hash, self._source)
+        return _reopen, (self._pile.path, self._name, self.hash, self._source)
 
 
 def _reopen(pile: str, name: str | None, hash: str, source: Source | None = None) -> Collection:
-    return Collection(pile, name, _native.open(pile, "", hash, False), source)
+    access = _keys.access(pile, None)
+    return Collection(access, name, _native.open(access, "", hash, None), source)
 
 
 def _many_vectors(vectors: Any) -> NDArray[np.float32]:

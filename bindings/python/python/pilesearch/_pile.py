@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Unpack, overload
 
-from . import _documents, _models, _native, _options
+from . import _documents, _keys, _models, _native, _options
 from ._collection import Collection
 from ._documents import Documents, Path, Vectors
+from ._keys import Key
 from ._models import Embed, Source
 from ._options import Dialect, IndexOptions, PerSpace
 from ._search import Collections
@@ -33,6 +34,8 @@ def index(
     incremental: bool = False,
     min_documents: int | str | None = None,
     expect: str | None = None,
+    encrypt: bool = False,
+    key: Key = None,
     threads: int | None = None,
     **options: Unpack[IndexOptions],
 ) -> Collection:
@@ -47,13 +50,18 @@ def index(
 
     `incremental` keeps the collection's settings, and writes only the difference. `min_documents`
     is a count, or a share such as "90%" of those that the name has. `expect` is as for `set`.
+
+    With `encrypt` or a `key`, a new pile is encrypted, and an old one must be. A key is a
+    passphrase, or the bytes of a key file; the default is the variable PILESEARCH_PASSPHRASE.
     """
-    path, source = os.path.abspath(pile), _documents.read(documents, vectors, vector_field, dialect)
+    # The key comes first, since it is what has temporary files encrypted.
+    access = _keys.access(pile, key, encrypt)
+    source = _documents.read(documents, vectors, vector_field, dialect)
     encoded = _options.encode(_models.for_build(source, dict(options)))
     least = None if min_documents is None else str(min_documents)
-    update = _native.Update(path, name, expect, least, threads)
+    update = _native.Update(access, name, expect, least, threads)
     view = update.index(source, encoded, incremental)
-    return Collection(path, name, view, Source(options.get("embed"), options.get("embed_url")))
+    return Collection(access, name, view, Source(options.get("embed"), options.get("embed_url")))
 
 
 @overload
@@ -62,7 +70,8 @@ def open(
     name: str = "main",
     *,
     at: str | None = None,
-    verify: bool = False,
+    verify: bool | None = None,
+    key: Key = None,
     embed: Embed = None,
     embed_url: str | None = None,
 ) -> Collection: ...
@@ -71,7 +80,8 @@ def open(
     pile: Path,
     name: list[str] | tuple[str, ...],
     *,
-    verify: bool = False,
+    verify: bool | None = None,
+    key: Key = None,
     embed: Embed = None,
     embed_url: str | None = None,
 ) -> Collections: ...
@@ -80,54 +90,56 @@ def open(
     name: str | Sequence[str] = "main",
     *,
     at: str | None = None,
-    verify: bool = False,
+    verify: bool | None = None,
+    key: Key = None,
     embed: Embed = None,
     embed_url: str | None = None,
 ) -> Collection | Collections:
     """Opens the collection with a name, or the one `at` a REF, as `set` takes.
 
-    A list of names opens several, to be searched as one. It reads only headers. With `verify`, the
-    hash of every blob that is read is checked, also of those over 1 MiB.
+    A list of names opens several, to be searched as one. It reads only headers, and checks
+    what a search reads against its hash. `verify=True` checks all of each blob that is opened, and
+    `verify=False` none of over 1 MiB. `key` is as for `index`.
 
     A collection's model is loaded when it is first needed, by the name that it records. `embed`
     gives its folder or its function instead, and `embed_url` its service.
     """
-    path, source = os.path.abspath(pile), Source(embed, embed_url)
+    access, source = _keys.access(pile, key), Source(embed, embed_url)
     if not isinstance(name, str):
         if at is not None:
             raise ValueError("`at` reads one collection, so it cannot go with several names")
         return Collections(
-            name, source.models().attach(_native.open_several(path, list(name), verify))
+            name, source.models().attach(_native.open_several(access, list(name), verify))
         )
-    view = _native.open(path, name, at, verify)
-    return Collection(path, name if at is None else None, view, source)
+    view = _native.open(access, name, at, verify)
+    return Collection(access, name if at is None else None, view, source)
 
 
-def names(pile: Path) -> dict[str, str]:
+def names(pile: Path, *, key: Key = None) -> dict[str, str]:
     """Each name, with the hash that it points at."""
-    return dict(_native.names(os.fspath(pile)))
+    return dict(_native.names(_keys.access(pile, key)))
 
 
-def set(pile: Path, name: str, ref: str, *, expect: str | None = None) -> str:
+def set(pile: Path, name: str, ref: str, *, expect: str | None = None, key: Key = None) -> str:
     """Points `name` at `ref`, to promote or to roll back, and returns the hash.
 
     A REF is a name, `NAME~N` for its state N back, a hash, or its first 8 digits or more. With
     `expect`, this raises `OSError` unless the name points at that REF, or with "none" at nothing.
     """
-    return _native.Update(os.fspath(pile), name, expect, None, 1).set(ref)
+    return _native.Update(_keys.access(pile, key), name, expect, None, 1).set(ref)
 
 
-def unset(pile: Path, name: str, *, expect: str | None = None) -> str:
+def unset(pile: Path, name: str, *, expect: str | None = None, key: Key = None) -> str:
     """Removes a name, and returns the hash that it pointed at."""
-    return _native.Update(os.fspath(pile), name, expect, None, 1).unset()
+    return _native.Update(_keys.access(pile, key), name, expect, None, 1).unset()
 
 
-def diff(pile: Path, before: str, after: str) -> list[tuple[str, str]]:
+def diff(pile: Path, before: str, after: str, *, key: Key = None) -> list[tuple[str, str]]:
     """The documents that differ between two REFs, by id, as pairs of a sign and the id.
 
     The sign is "+" for added, "-" for removed and "~" for changed. Changed settings are logged.
     """
-    return _native.diff(os.fspath(pile), before, after)
+    return _native.diff(_keys.access(pile, key), before, after)
 
 
 def export(
@@ -138,38 +150,47 @@ def export(
     name: str = "main",
     at: str | None = None,
     vector_field: PerSpace | None = None,
+    key: Key = None,
 ) -> None:
     """Opens a collection, and writes it out as `Collection.export` does."""
-    open(pile, name, at=at).export(file, vectors, vector_field=vector_field)
+    open(pile, name, at=at, key=key).export(file, vectors, vector_field=vector_field)
 
 
-def log(pile: Path, name: str = "main") -> list[State]:
+def log(pile: Path, name: str = "main", *, key: Key = None) -> list[State]:
     """The states that a name has had, newest first."""
-    return [State(*state) for state in _native.log(os.fspath(pile), name)]
+    return [State(*state) for state in _native.log(_keys.access(pile, key), name)]
 
 
-def verify(pile: Path) -> list[str]:
+def verify(pile: Path, *, key: Key = None) -> list[str]:
     """Checks every byte, and describes each fault. A sound pile gives an empty list."""
-    return _native.verify(os.fspath(pile))
+    return _native.verify(_keys.access(pile, key))
 
 
-def repair(pile: Path, new_pile: Path) -> list[tuple[str, str]]:
+def repair(pile: Path, new_pile: Path, *, key: Key = None) -> list[tuple[str, str]]:
     """Writes a new pile from what is intact, and returns each loss with the name that had it.
 
     The name is empty for a loss that no name is known for. Notes go to the logger `pilesearch`.
     """
-    return _native.repair(os.fspath(pile), os.fspath(new_pile))
+    return _native.repair(_keys.access(pile, key), os.fspath(new_pile))
 
 
-def squash(pile: Path, *, keep: int = 0, purge: bool = False) -> None:
+def squash(pile: Path, *, keep: int = 0, purge: bool = False, key: Key = None, encrypt: bool = False, new_key: Key = None, decrypt: bool = False) -> None:
     """Shrinks the file to what its names reach, now and in `keep` earlier commits.
 
     `purge` first compacts each collection that stores deleted or replaced documents, so that their
     bytes leave the file.
+
+    `encrypt` encrypts a plain pile with `key`, `new_key` changes the key, and `decrypt` removes it.
 
     If bytes follow the last readable commit, the old file is kept beside the new one for `repair`,
     and the logger `pilesearch` says where.
     """
     if purge and keep:
         raise ValueError("purge cannot keep earlier commits, since they hold the deleted documents")
-    _native.squash(os.fspath(pile), keep, purge)
+    if decrypt and (encrypt or new_key is not None):
+        raise ValueError("`decrypt` cannot go with `encrypt` or `new_key`")
+    old = _keys.access(pile, key, encrypt and new_key is None)
+    new = None if decrypt else _keys.native(new_key) or old.key
+    if encrypt and not _native.needs_key(old.path):
+        old = old._replace(key=None)
+    _native.squash(old, keep, purge, new)

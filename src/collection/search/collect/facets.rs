@@ -41,11 +41,11 @@ impl Collector for Facets {
         let documents = matches.all()?;
         let index = matches.scope.segment.field(self.field)?;
         let mut counts = vec![0; index.values().len() as usize];
-        for rank in documents.iter().flat_map(|document| index.ranks(document)) {
+        index.for_each_rank(documents.iter(), |rank| {
             if let Some(count) = counts.get_mut(rank as usize) {
                 *count += 1;
             }
-        }
+        });
         let mut values = index.values().entries(0);
         for count in counts {
             if let Some(key) = values.advance().filter(|_| count > 0) {

@@ -17,7 +17,7 @@ mod file;
 use std::path::Path;
 use std::sync::Arc;
 
-use pilesearch_formats::encrypted::{self, FIRST_PAGE, Header};
+use pilesearch_formats::encrypted::{self, FIRST_PAGE, Header, SEALED_PAGE};
 use pilesearch_formats::pile;
 
 pub(super) use self::cache::PageCache;
@@ -48,6 +48,39 @@ pub(super) fn unlock(
     key.ok_or_else(|| Error::NeedsKey { path: path.into() })?.unlock(&header, path).map(Some)
 }
 
+/// Fails if the last page of a file of this `length` belongs a little earlier. `read` gives a range of the
+/// file. No crash moves a page, but recovery would take the commit there for a torn one, and go back.
+pub(super) fn check_last_page(
+    cipher: &(dyn Cipher + 'static),
+    path: &Path,
+    length: u64,
+    read: impl FnOnce(u64, usize) -> Result<Vec<u8>>,
+) -> Result<()> {
+    const REACH: u64 = 64;
+    let Some(last) = encrypted::page_count(length).checked_sub(1) else { return Ok(()) };
+    let sealed = read(encrypted::sealed_offset(last), SEALED_PAGE)?;
+    let mut numbers = (last.saturating_sub(REACH)..=last).rev();
+    match numbers.find(|&number| cipher.open_page(number, &sealed).is_some()) {
+        Some(number) if number != last => {
+            let offset = encrypted::plain_offset(last);
+            Err(Error::DamagedPile { path: path.into(), part: "order of pages", offset })
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Like [`unlock`], for all but a repair: it also [checks the last page](check_last_page).
+pub(super) fn open(
+    file: &dyn ReadAt,
+    path: &Path,
+    key: Option<&Key>,
+) -> Result<Option<Arc<dyn Cipher>>> {
+    let Some(cipher) = unlock(file, path, key)? else { return Ok(None) };
+    let read = |offset, length| file.read(offset, length).map_err(failed("read", path));
+    check_last_page(&*cipher, path, file.length().map_err(failed("read", path))?, read)?;
+    Ok(Some(cipher))
+}
+
 /// The bytes before the first page.
 pub(super) fn start_if_encrypted(file: &dyn ReadAt, path: &Path) -> Result<Option<Vec<u8>>> {
     let read = |length| file.read(0, length).map_err(failed("read", path));
@@ -64,13 +97,12 @@ pub(super) fn open_disk(mut disk: Box<dyn Disk>, path: &Path, key: &Key) -> Resu
         let synced = created.and_then(|()| disk.sync());
         synced.inspect_err(|_| drop(disk.truncate(0))).map_err(failed("write to", path))?;
     }
-    let cipher =
-        unlock(disk.reader(), path, Some(key))?.expect("a key for a plain pile is refused");
+    let cipher = open(disk.reader(), path, Some(key))?.expect("a key for a plain pile is refused");
     Ok(Box::new(EncryptedDisk::new(disk, cipher)))
 }
 
 /// Whether a file is no more than what a crash leaves of a new header, given its first bytes and one more:
-/// any of its sectors may be zeros, and it may be cut anywhere.
+/// any of its sectors may be zeros, and it may be cut anywhere after its signature.
 pub(super) fn is_unwritten(start: &[u8]) -> bool {
     let model = Header::default().encode();
     let varies = |offset: usize| {
@@ -79,5 +111,9 @@ pub(super) fn is_unwritten(start: &[u8]) -> bool {
     };
     let fits = |(offset, &byte): (usize, &u8)| byte == 0 || byte == model[offset] || varies(offset);
     let is_whole = || Header::decode(start).is_some_and(|header| header.encode() == start);
-    start.len() <= FIRST_PAGE && start.iter().enumerate().all(fits) && !is_whole()
+    let could_be_a_users = (1..8).contains(&start.len());
+    !could_be_a_users
+        && start.len() <= FIRST_PAGE
+        && start.iter().enumerate().all(fits)
+        && !is_whole()
 }

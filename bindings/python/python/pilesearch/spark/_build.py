@@ -22,6 +22,7 @@ from pyspark.sql.types import ArrayType, DoubleType, FloatType
 from .. import _documents, _native, _options
 from .._collection import Collection
 from .._documents import Path, by_space
+from .._keys import Access
 from .._options import IndexOptions, PerSpace
 
 #: Among the parcels, the shard of the rows that hold a census instead.
@@ -55,6 +56,11 @@ def index(
     They must include `shards`, or `shard_by` and `shard_bounds`.
     """
     path = os.path.abspath(pile)
+    if _native.needs_key(path) or options.keys() & {"encrypt", "key"}:
+        raise ValueError(
+            "Spark keeps documents unencrypted on its own disks, so it builds only plain piles; "
+            "encrypt one afterwards with `squash`"
+        )
     job = _plan(documents, (path, name), vector_field, options)
     parcels = documents.mapInArrow(job.address, "shard int, id string, content binary")
     parcels.persist(StorageLevel.DISK_ONLY)
@@ -181,5 +187,5 @@ def _build(job: _Job, parcels: DataFrame) -> Build:
         return [it.shard for it, n in zip(shards, counts, strict=True) if min(n, 2) == blobs]
 
     return Build(
-        Collection(path, name, view), built=having(2), rescored=having(1), skipped=having(0)
+        Collection(Access(path, None), name, view), built=having(2), rescored=having(1), skipped=having(0)
     )
