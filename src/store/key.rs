@@ -1,5 +1,6 @@
 //! All that the store knows of encryption: a key gives a cipher, which seals and opens pages.
 
+use std::panic::RefUnwindSafe;
 use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, io};
@@ -18,7 +19,7 @@ use crate::{Error, Result};
 pub struct Key(pub(crate) Arc<dyn Secret>);
 
 /// A passphrase or a random key.
-pub(crate) trait Secret: Send + Sync {
+pub(crate) trait Secret: Send + Sync + RefUnwindSafe {
     /// For a new pile, with a fresh salt.
     fn new_derivation(&self) -> io::Result<Derivation>;
 

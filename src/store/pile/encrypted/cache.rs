@@ -86,18 +86,26 @@ impl PageCache {
         Ok(Arc::new(CachedImage { cache, memory }))
     }
 
-    /// Has `part` of the mapping kept in huge pages, if the cache has ample room for all of it. All of it
-    /// then counts as taken, since a few loads are enough for that.
+    /// Has `part` of the mapping kept in huge pages, or all of it, if the cache has ample room for that. It then
+    /// counts as taken, since a few loads are enough to take it.
     #[cfg(target_os = "linux")]
     pub fn use_huge_pages(&self, part: &[u8]) {
-        let offset = part.as_ptr().addr() - self.mapping.as_ptr().addr();
-        if self.size.load(Ordering::Relaxed) + part.len() <= self.limit / 2 {
+        /// `MADV_COLLAPSE` of Linux 6.1, which moves what is there already.
+        const COLLAPSE: libc::c_int = 25;
+        const HUGE_PAGE: usize = 2 << 20;
+        let (base, length) = (self.mapping.as_mut_ptr(), self.mapping.len());
+        let offset = part.as_ptr().addr() - base.addr();
+        let own = offset / HUGE_PAGE * HUGE_PAGE..offset + part.len();
+        let part = if length <= self.limit / 2 { 0..length } else { own };
+        let mut counted = self.writing.lock().unwrap_or_else(PoisonError::into_inner);
+        let has_room = self.size.load(Ordering::Relaxed) + part.len() <= self.limit / 4 * 3;
+        if has_room && !counted.contains(&part) {
             self.size.fetch_add(part.len(), Ordering::Relaxed);
-            self.writing
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .push(offset..offset + part.len());
-            let _ = self.mapping.advise_range(memmap2::Advice::HugePage, offset, part.len());
+            for advice in [libc::MADV_HUGEPAGE, COLLAPSE] {
+                // SAFETY: the part lies in the mapping, and neither advice changes a byte.
+                unsafe { libc::madvise(base.add(part.start).cast(), part.len(), advice) };
+            }
+            counted.push(part);
         }
     }
 
