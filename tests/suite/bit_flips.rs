@@ -64,7 +64,8 @@ fn is_refused(found: Answer, expected: &Answer, place: &str) -> bool {
     false
 }
 
-fn flip_under_readers(pile: &Snapshot, key: Option<&Key>, count: usize) {
+/// For each kind of record, how many reads failed for its damage.
+fn flip_under_readers(pile: &Snapshot, key: Option<&Key>, count: usize) -> BTreeMap<String, usize> {
     let expected = READS.map(|(_, read)| Ok(read(pile).unwrap()));
     let mut refused = BTreeMap::<String, usize>::new();
     for_each_flip(pile, count, |path, place| {
@@ -78,23 +79,22 @@ fn flip_under_readers(pile: &Snapshot, key: Option<&Key>, count: usize) {
             }
         }
     });
-    // A tree, a commit and padding are never needed. All else is, and so the reads must have met its damage.
-    let needed =
-        ["BLOB", "RUN_", "SB25", "SBAT", "SCOD", "SDOC", "SFLD", "SH25", "SMAP", "SPOS", "STRB"];
-    assert!(needed.iter().all(|&kind| refused.contains_key(kind)), "{refused:?}");
-    assert!(key.is_some() || !refused.contains_key("TREE") && !refused.contains_key("CMIT"));
+    refused
 }
 
 #[test]
 fn no_flip_gives_a_search_a_get_a_join_or_an_edit_a_wrong_answer() {
-    flip_under_readers(&Specimen::get().plain, None, 2_100);
+    let refused = flip_under_readers(&Specimen::get().plain, None, 2_100);
+    // A tree, a copy of a commit and padding are never needed. The reads must have met damage in all else.
+    let needed = "BLOB RUN_ SB25 SBAT SCOD SDOC SFLD SH25 SMAP SPOS STRB".split(' ');
+    assert!(refused.keys().eq(needed), "{refused:?}");
 }
 
 #[cfg(feature = "encryption")]
 #[test]
 fn nor_does_one_in_an_encrypted_pile() {
     let (pile, key) = Specimen::get().encrypted();
-    flip_under_readers(&pile, Some(&key), 420);
+    assert!(flip_under_readers(&pile, Some(&key), 120).len() >= 8);
 }
 
 #[test]

@@ -29,7 +29,7 @@ mod pile;
 #[cfg(feature = "input")]
 mod pipeline;
 mod query;
-#[cfg(feature = "input")]
+#[cfg(all(feature = "input", feature = "languages"))]
 mod real_data;
 #[cfg(feature = "models")]
 mod real_models;

@@ -41,7 +41,7 @@ fn document(rng: &mut Rng, number: usize) -> Document {
         .field("text", samples::text(rng, 12, VOCABULARY))
         .field("shelf", format!("s{}", rng.usize(..40)))
         .field("price", rng.u32(..100_000))
-        .field("stored", "-".repeat(2_600))
+        .field("stored", "-".repeat(5_500))
         .vector(vector(number as u64))
 }
 
