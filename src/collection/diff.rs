@@ -56,10 +56,10 @@ impl Collection {
 }
 
 /// What decides the live documents of a page.
-fn content(page: &SegmentPage<'_>) -> (Hash, Vec<u32>) {
+fn content(page: &SegmentPage) -> (Hash, Vec<u32>) {
     (page.hash, page.deleted())
 }
 
-fn contents(pages: &[SegmentPage<'_>]) -> HashSet<(Hash, Vec<u32>)> {
+fn contents(pages: &[SegmentPage]) -> HashSet<(Hash, Vec<u32>)> {
     pages.iter().map(content).collect()
 }

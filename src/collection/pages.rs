@@ -1,6 +1,7 @@
 //! Goes through the live documents of a collection, a stored page at a time.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use pilesearch_formats::documents::{self, PAGE_FORMAT, Page};
 use pilesearch_formats::{Hash, Value};
@@ -11,9 +12,10 @@ use crate::runtime::parallel::*;
 use crate::{Collection, Document, EmbedSettings, Result, Schema};
 
 /// A page of one segment. Nothing of it is read until its records are asked for.
-pub(super) struct SegmentPage<'a> {
-    collection: &'a Collection,
-    segment: &'a Segment,
+pub(super) struct SegmentPage {
+    collection: Arc<Collection>,
+    /// The segment's place in it.
+    place: usize,
     pub hash: Hash,
     /// The numbers of its documents, live or not.
     numbers: Range<u32>,
@@ -30,26 +32,35 @@ impl Collection {
     }
 
     /// The pages of all segments, in the order of [`documents`](Self::documents).
-    pub(super) fn pages(&self) -> Result<Vec<SegmentPage<'_>>> {
-        let mut pages = Vec::new();
-        for segment in self.segments() {
+    pub(super) fn pages(&self) -> Result<Vec<SegmentPage>> {
+        let (this, mut pages) = (Arc::new(self.pinned()?), Vec::new());
+        for (place, segment) in this.segments().iter().enumerate() {
             let directory = segment.directory()?;
             let ends = directory.firsts().skip(1).chain([segment.text.len() as u32]);
             for ((first, end), &hash) in directory.firsts().zip(ends).zip(directory.pages()) {
                 let is_within = first <= end && end as usize <= segment.text.len();
-                self.watch().check()?;
+                this.watch().check()?;
                 documents::DIRECTORY_FORMAT.check(is_within, "page list")?;
-                pages.push(SegmentPage { collection: self, segment, hash, numbers: first..end });
+                pages.push(SegmentPage {
+                    collection: this.clone(),
+                    place,
+                    hash,
+                    numbers: first..end,
+                });
             }
         }
-        self.watch().checked(Ok(pages))
+        this.watch().checked(Ok(pages))
     }
 }
 
-impl SegmentPage<'_> {
+impl SegmentPage {
+    fn segment(&self) -> &Segment {
+        &self.collection.segments()[self.place]
+    }
+
     /// The places in the page of its deleted documents, ascending.
     pub fn deleted(&self) -> Vec<u32> {
-        let live = &self.segment.live().documents;
+        let live = &self.segment().live().documents;
         if live.contains_range(self.numbers.clone()) {
             return Vec::new();
         }
@@ -61,8 +72,8 @@ impl SegmentPage<'_> {
     fn map_live<T>(&self, convert: impl Fn(Value, &[u8]) -> Result<T>) -> Result<Vec<T>> {
         let page = Page::decode(self.collection.store().get_bytes(self.hash)?)?;
         PAGE_FORMAT.check(page.records().len() == self.numbers.len(), "record count")?;
-        let keys = self.segment.text.view().keys().values(self.numbers.start);
-        let live = &self.segment.live().documents;
+        let keys = self.segment().text.view().keys().values(self.numbers.start);
+        let live = &self.segment().live().documents;
         let documents = self.numbers.clone().zip(keys.zip(page.records()));
         let documents = documents.filter(|&(number, _)| live.contains(number));
         self.collection
@@ -72,8 +83,8 @@ impl SegmentPage<'_> {
 }
 
 /// The key and the [`fingerprint`] of each live document in `pages`.
-pub(super) fn fingerprints(pages: &[SegmentPage<'_>]) -> Result<foldhash::HashMap<Value, Hash>> {
-    let of_page = |page: &SegmentPage<'_>| {
+pub(super) fn fingerprints(pages: &[SegmentPage]) -> Result<foldhash::HashMap<Value, Hash>> {
+    let of_page = |page: &SegmentPage| {
         page.map_live(|key, record| Ok((key, fingerprint(page.collection.schema(), record)?)))
     };
     let pages: Vec<Vec<_>> = pages.par_iter().map(of_page).collect::<Result<_>>()?;

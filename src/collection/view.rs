@@ -162,10 +162,10 @@ impl Collection {
         space: Option<&str>,
         mut visit: impl FnMut(Vec<AnyEmbedding>) -> Result<()>,
     ) -> Result<()> {
-        let (space, _) = self.schema.find_space(space)?;
-        for segment in self.segments() {
+        let ((space, _), this) = (self.schema.find_space(space)?, self.pinned()?);
+        for segment in this.segments() {
             for number in &segment.live().documents {
-                visit(self.watch().checked(segment.load_embeddings(space, number))?)?;
+                visit(this.watch().checked(segment.load_embeddings(space, number))?)?;
             }
         }
         Ok(())

@@ -75,7 +75,7 @@ pub enum Error {
 
     /// A blob's bytes do not have its hash, cannot be decrypted, or are hidden by damage to the pile's index.
     #[error(
-        "blob {hash} is damaged: the pile does not give the bytes that were written; `repair` saves what is intact"
+        "blob {hash} is damaged: its bytes have another hash, or cannot be read; `repair` saves what is intact"
     )]
     DamagedBlob { hash: Hash },
 

@@ -220,6 +220,34 @@ fn damage_fails_only_the_searches_that_read_it() {
 }
 
 #[test]
+fn an_export_goes_on_after_a_search_has_met_damage() {
+    let folder = tempfile::tempdir().unwrap();
+    let (pile, _) = large_index(&folder.path().join("pile"));
+    let (index, _) = pile.records().flatten().next().unwrap();
+    let damaged =
+        Collection::named(&flipped(&pile, index.end() as usize - 40_000), "main").unwrap();
+    let fails = |prefix| {
+        damaged.count(&Search::new().query(format!("w{prefix:x}*").parse().unwrap())).is_err()
+    };
+    assert!((0..0x1000).any(fails));
+    assert_eq!(damaged.documents().unwrap().map(Result::unwrap).count(), 2_000);
+}
+
+#[test]
+fn a_large_page_of_documents_is_checked_even_where_indexes_are_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let (mut pile, rng) = (Pile::open(folder.path().join("pile")).unwrap(), &mut Rng::with_seed(1));
+    let stored: String = (0..1_500_000).map(|_| rng.alphanumeric()).collect();
+    let mut builder = CollectionBuilder::new(Schema::new().text("text")).unwrap();
+    builder.insert(Document::new("a").field("stored", &stored[..])).unwrap();
+    let handle = builder.build(&mut pile).unwrap();
+    pile.set("main", handle).unwrap();
+    let damaged = flipped(&pile.snapshot(), 700_000).unverified();
+    let merged = Collection::open(&damaged, handle).unwrap().edit().compacting().build(&mut pile);
+    assert!(matches!(merged, Err(Error::DamagedBlob { .. })));
+}
+
+#[test]
 fn methods_that_cannot_fail_give_no_damaged_value_and_their_twins_fail() {
     let pile = &Specimen::get().plain;
     let damaged = |name: &str, tag: &[u8; 4]| {

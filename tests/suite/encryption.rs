@@ -252,6 +252,21 @@ fn a_partial_pile_fetches_and_decrypts_only_what_it_needs() {
     assert!(matches!(search(remote().with_key(self::key())), Err(Error::WrongKey { .. })));
 }
 
+#[test]
+fn a_pile_cut_anywhere_is_refused_or_whole_for_both_readers() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("pile");
+    commit(&path, &key(), vec![1; 3_000]);
+    let whole = Bytes::from(fs::read(path).unwrap());
+    for length in (0..whole.len()).step_by(61) {
+        let remote = PartialPile::new("remote", length as u64).with_key(key());
+        remote.supply(0, whole.slice(..length));
+        let found = remote.resolve("main").and_then(|it| remote.get::<Bytes>(it)).ok();
+        assert_eq!(found, main_of(&whole[..length]).ok());
+        assert_eq!(found.is_some(), length >= whole.len() - SEALED_PAGE, "{length}");
+    }
+}
+
 /// The fixture pins the format, the cost of Argon2id and the reading of a passphrase.
 #[test]
 fn a_pile_of_this_release_opens_with_its_passphrase_however_its_accent_is_typed() {

@@ -1,9 +1,8 @@
 import pickle
 
 import numpy as np
-import pytest
-
 import pilesearch
+import pytest
 
 KEY = "a passphrase, with an é"
 RANDOM_KEY = "5a" * 32

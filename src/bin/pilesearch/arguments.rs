@@ -76,7 +76,7 @@ struct State {
     #[arg(long, display_order = 902)]
     verify: bool,
 
-    /// Check no blob of over 1 MiB. Damage there can then give a wrong answer
+    /// Check no index of over 1 MiB. Damage there can then give a wrong answer
     #[arg(long, conflicts_with = "verify", display_order = 903)]
     no_verify: bool,
 

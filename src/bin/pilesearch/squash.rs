@@ -81,8 +81,8 @@ impl Squash {
         Ok(match (&self.new_key_file, passphrase) {
             (Some(file), _) => Some(Key::from_file(file)?),
             _ if !self.encrypt => None,
-            (_, Some(passphrase)) => Some(Key::new(passphrase.into_encoded_bytes())?),
             _ if old.is_none() => Some(self.keys.for_new_pile()?),
+            (_, Some(passphrase)) => Some(Key::new(passphrase.into_encoded_bytes())?),
             _ => keys::ask_for_new().transpose()?,
         })
     }

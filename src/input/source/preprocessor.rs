@@ -98,6 +98,8 @@ impl Preprocessor {
         // The dot keeps a name such as `-o.pdf` from being taken for a flag.
         let (input, argument) = (std::fs::File::open(path)?, Path::new(".").join(path));
         let mut command = Command::new(&self.words[0]);
+        // The program parses files of any origin, and has no need of the pile's key.
+        command.env_remove("PILESEARCH_PASSPHRASE");
         for word in &self.words[1..] {
             let pieces: Vec<&std::ffi::OsStr> = word.split("{}").map(AsRef::as_ref).collect();
             command.arg(pieces.join(argument.as_os_str()));

@@ -62,6 +62,11 @@ pub(super) trait Disk: Send + Sync {
     /// Makes this file, or a copy, available under a fresh name beside it, and returns that.
     fn preserve(&self) -> Result<PathBuf>;
 
+    /// The files that [`preserve`](Self::preserve) has made, now or earlier.
+    fn preserved(&self) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
     /// Atomically renames a replacement to the pile's path.
     fn rename_into_place(&mut self) -> io::Result<()>;
 }
@@ -208,6 +213,15 @@ impl Disk for LockedFile {
             }
         }
         Ok(path)
+    }
+
+    fn preserved(&self) -> Vec<PathBuf> {
+        let first = self.path_with(".unsquashed").into_os_string();
+        let beside = self.path.parent().and_then(|it| it.read_dir().ok()).into_iter().flatten();
+        let is_kept = |path: &PathBuf| {
+            path.as_os_str().as_encoded_bytes().starts_with(first.as_encoded_bytes())
+        };
+        beside.flatten().map(|entry| entry.path()).filter(is_kept).collect()
     }
 
     fn rename_into_place(&mut self) -> io::Result<()> {

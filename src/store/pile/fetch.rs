@@ -22,7 +22,7 @@ const SMALL: u64 = 1 << 20;
 /// So many blobs are fetched without read-ahead. Whoever wants more may well want most.
 const SPARSE_FETCHES: usize = 64;
 
-/// What is checked of a blob that is not [`SMALL`].
+/// What is checked of a blob that is read in ranges, and is not [`SMALL`].
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Checks {
     Nothing,
@@ -48,7 +48,7 @@ impl Snapshot {
         Self { state: self.state.clone(), checks: Checks::Whole }
     }
 
-    /// The same snapshot, but it checks no blob of over 1 MiB, so damage there can give a wrong answer.
+    /// The same snapshot, but it checks no index of over 1 MiB, so damage there can give a wrong answer.
     /// That makes the first searches faster. An edit still checks what it builds on.
     #[doc(alias = "no_verify")]
     pub fn unverified(&self) -> Self {
@@ -82,7 +82,7 @@ impl Snapshot {
     fn checked_payload(&self, record: &Record) -> Result<Bytes> {
         let (bytes, is_large) = (self.payload(record)?, record.length > SMALL);
         let sound = || self.state.fetches.sound.lock().unwrap_or_else(PoisonError::into_inner);
-        if is_large && (self.checks == Checks::Nothing || sound().contains(&record.offset)) {
+        if is_large && sound().contains(&record.offset) {
             return Ok(bytes);
         }
         SparseReads::include(&bytes);
@@ -110,12 +110,9 @@ impl BlobSource for Snapshot {
         }
         let find = |&hash: &Hash| self.payload(&self.record_of(hash)?);
         let blobs: Vec<Bytes> = hashes.iter().map(find).collect::<Result<_>>()?;
-        let is_checked =
-            |blob: &Bytes| blob.len() as u64 <= SMALL || self.checks != Checks::Nothing;
-        let checked = || hashes.iter().zip(&blobs).filter(|it| is_checked(it.1));
-        let found = lanes::hash_all(&Vec::from_iter(checked().map(|it| &it.1[..])));
-        match checked().zip(found).find(|((hash, _), found)| *hash != found) {
-            Some(((&hash, _), _)) => Err(Error::DamagedBlob { hash }),
+        let found = lanes::hash_all(&Vec::from_iter(blobs.iter().map(|blob| &blob[..])));
+        match hashes.iter().zip(found).find(|(hash, found)| *hash != found) {
+            Some((&hash, _)) => Err(Error::DamagedBlob { hash }),
             None => Ok(blobs),
         }
     }

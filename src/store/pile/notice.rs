@@ -16,7 +16,7 @@ pub enum Notice {
         path.display()
     )]
     OldFileKept { path: PathBuf, tail: u64 },
-    /// The old file that was kept is that of a pile which has now been encrypted.
+    /// An old file that some squash kept is plain, and the pile is now encrypted.
     #[error("{} is not encrypted; delete it once you do not need it", path.display())]
     PlainCopy { path: PathBuf },
     /// The user may not give files away, or the file system has no owners or modes.

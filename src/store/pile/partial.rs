@@ -137,7 +137,7 @@ impl PartialPile {
     fn remains(&self, offset: u64, length: u64) -> Result<(Bytes, bool)> {
         let end = offset.saturating_add(length).min(self.plain_length());
         let Range { start, end: stored_end } = self.stored_range(offset.min(end)..end);
-        let stored = self.stored(start, stored_end - start)?;
+        let stored = self.stored(start, stored_end.saturating_sub(start))?;
         let Some(cipher) = self.cipher() else { return Ok((stored, true)) };
         let mut pages = stored.chunks(SEALED_PAGE);
         let open = |number| cipher.open_page(number, pages.next()?);

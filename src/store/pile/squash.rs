@@ -55,12 +55,13 @@ impl Pile {
         squashed.copy_reachable(&source, keep)?;
         // 2. Keep the old file if it has a tail, which may be a finished commit that was damaged.
         if let tail @ 1.. = source.tail() {
-            let path = self.appender.disk.preserve()?;
-            notices.push(Notice::OldFileKept { path: path.clone(), tail });
-            notices.extend(
-                (key.is_some() && self.key.is_none()).then_some(Notice::PlainCopy { path }),
-            );
+            notices.push(Notice::OldFileKept { path: self.appender.disk.preserve()?, tail });
             self.try_write(|appender| appender.disk.sync_directory())?;
+        }
+        if key.is_some() {
+            let plain =
+                self.appender.disk.preserved().into_iter().filter(|it| !Snapshot::needs_key(it));
+            notices.extend(plain.map(|path| Notice::PlainCopy { path }));
         }
         // 3. Rename the new file over the old one.
         squashed.appender.disk.rename_into_place().map_err(failed("replace", path))?;

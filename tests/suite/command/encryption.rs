@@ -105,7 +105,9 @@ fn a_squash_encrypts_changes_the_key_and_decrypts() {
     folder.write("new.key", [0xff, 0, b'\n']);
     folder.fails("squash a.pile --encrypt", 2, "--encrypt needs a key");
     folder.fails(
-        &format!("PILESEARCH_PASSPHRASE={KEY} squash a.pile --encrypt"),
+        &format!(
+            "PILESEARCH_NEW_PASSPHRASE=stale PILESEARCH_PASSPHRASE={KEY} squash a.pile --encrypt"
+        ),
         0,
         "and encrypted",
     );
@@ -127,6 +129,7 @@ fn a_squash_encrypts_changes_the_key_and_decrypts() {
     assert_eq!(folder.ok("names a.pile"), names);
 
     folder.write("a.pile", [folder.read("a.pile"), vec![1; 100]].concat());
+    folder.fails("squash a.pile", 0, "the old file is kept");
     folder.fails(
         &format!("PILESEARCH_PASSPHRASE={KEY} squash a.pile --encrypt"),
         0,
@@ -161,6 +164,16 @@ fn documents_never_go_into_a_plain_pile_unannounced() {
     assert!(!folder.path("b.pile").exists());
     folder.ok("index b.pile animals.jsonl --key-file key");
     folder.fails("names b.pile", 1, "is encrypted");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_converter_is_not_given_the_passphrase() {
+    let folder = Folder::new();
+    folder.write("a.xyz", "");
+    folder.ok(&format!("PILESEARCH_PASSPHRASE={KEY} index a.pile a.xyz --encrypt --pre xyz=env"));
+    let stored = folder.ok(&format!("PILESEARCH_PASSPHRASE={KEY} export a.pile"));
+    assert!(stored.contains("HF_HOME") && !stored.contains(KEY));
 }
 
 #[test]

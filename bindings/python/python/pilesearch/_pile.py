@@ -99,7 +99,7 @@ def open(
 
     A list of names opens several, to be searched as one. It reads only headers, and checks
     what a search reads against its hash. `verify=True` checks all of each blob that is opened, and
-    `verify=False` none of over 1 MiB. `key` is as for `index`.
+    `verify=False` no index of over 1 MiB. `key` is as for `index`.
 
     A collection's model is loaded when it is first needed, by the name that it records. `embed`
     gives its folder or its function instead, and `embed_url` its service.
@@ -174,7 +174,16 @@ def repair(pile: Path, new_pile: Path, *, key: Key = None) -> list[tuple[str, st
     return _native.repair(_keys.access(pile, key), os.fspath(new_pile))
 
 
-def squash(pile: Path, *, keep: int = 0, purge: bool = False, key: Key = None, encrypt: bool = False, new_key: Key = None, decrypt: bool = False) -> None:
+def squash(
+    pile: Path,
+    *,
+    keep: int = 0,
+    purge: bool = False,
+    key: Key = None,
+    encrypt: bool = False,
+    new_key: Key = None,
+    decrypt: bool = False,
+) -> None:
     """Shrinks the file to what its names reach, now and in `keep` earlier commits.
 
     `purge` first compacts each collection that stores deleted or replaced documents, so that their

@@ -48,7 +48,9 @@ pub(in crate::store::pile) struct PageCache {
 }
 
 // SAFETY: the mapping lives as long as its owner, and never moves. Each page is written once, before its
-// flag is set, and is read only by those who have seen that flag.
+// flag is set, and is read only by those who have seen that flag, so no read races with a write or
+// precedes it. References that span pages yet to be written do exist meanwhile, which Rust's aliasing
+// rules do not allow for. So no function may take such a slice as an argument and load within it.
 unsafe impl ByteSource for PageCache {
     type Owner = Self;
 

@@ -156,6 +156,10 @@ impl Disk for EncryptedDisk {
         self.disk.preserve()
     }
 
+    fn preserved(&self) -> Vec<PathBuf> {
+        self.disk.preserved()
+    }
+
     fn rename_into_place(&mut self) -> io::Result<()> {
         self.disk.rename_into_place()
     }

@@ -187,5 +187,8 @@ def _build(job: _Job, parcels: DataFrame) -> Build:
         return [it.shard for it, n in zip(shards, counts, strict=True) if min(n, 2) == blobs]
 
     return Build(
-        Collection(Access(path, None), name, view), built=having(2), rescored=having(1), skipped=having(0)
+        Collection(Access(path, None), name, view),
+        built=having(2),
+        rescored=having(1),
+        skipped=having(0),
     )
