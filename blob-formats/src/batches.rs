@@ -78,7 +78,7 @@ impl Batches {
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
-        let sections = Sections::open_lazy(FORMAT, bytes)?;
+        let sections = Sections::open_lazy(FORMAT, bytes)?.prefetch_starts();
         let header: Header = sections.header()?;
         let elements = header.elements.get();
         let batches = header.batches.get();

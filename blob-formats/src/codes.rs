@@ -179,7 +179,7 @@ impl Codes {
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
-        let sections = Sections::open_lazy(FORMAT, bytes)?;
+        let sections = Sections::open_lazy(FORMAT, bytes)?.prefetch_starts();
         let header: Header = sections.header()?;
         FORMAT.check(matches!((header.bits, header.planes), (1 | 2 | 4, 1) | (4, 2)), "bits")?;
         FORMAT.check((1..=1 << 16).contains(&header.dimension.get()), "dimension")?;

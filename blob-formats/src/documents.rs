@@ -73,9 +73,21 @@ impl Directory {
         [0].into_iter().chain(self.ends.all().iter().map(|end| end.get())).take(self.pages.len())
     }
 
+    /// Takes one of the [`STEPS`](crate::table::Table::STEPS) of prefetching what [`locate`](Self::locate) reads.
+    pub fn prefetch(&self, document: u32, step: usize) {
+        match step {
+            0 => self.ends.prefetch(0..usize::MAX),
+            _ => self.pages.prefetch(self.page_of(document)..self.page_of(document) + 1),
+        }
+    }
+
+    fn page_of(&self, document: u32) -> usize {
+        self.ends.partition_point(0..self.ends.len(), |end| end.get() <= document)
+    }
+
     /// The page that holds `document`, and its place there.
     pub fn locate(&self, document: u32) -> Result<(Hash, usize)> {
-        let page = self.ends.partition_point(0..self.ends.len(), |end| end.get() <= document);
+        let page = self.page_of(document);
         let first = self.ends.row(page.wrapping_sub(1)).map_or(0, |end| end.get());
         let handle = self.pages.row(page).ok_or_else(|| DIRECTORY_FORMAT.damaged("page list"))?;
         Ok((*handle, document.wrapping_sub(first) as usize))

@@ -95,7 +95,7 @@ impl FieldIndex {
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
-        let sections = Sections::open_lazy(FORMAT, bytes)?;
+        let sections = Sections::open_lazy(FORMAT, bytes)?.prefetch_starts();
         let values = sections.decode(b"VALS", 0, Table::open)?;
         let (by_value, by_document) = (Csr::open(&sections, 0)?, Csr::open(&sections, 1)?);
         FORMAT.check(by_value.nodes() == values.len() as usize, "value count")?;

@@ -36,6 +36,13 @@ struct Part {
     is_whole: AtomicBool,
     groups: Flags,
     load: Arc<Loader>,
+    remote: Option<Arc<Remote>>,
+}
+
+/// See [`LazyBytes::remote`].
+struct Remote {
+    prefetch: Box<Loader>,
+    hints: Bytes,
 }
 
 impl From<Bytes> for LazyBytes {
@@ -48,10 +55,32 @@ impl LazyBytes {
     /// The blob that lies in `memory` wherever `load` has been called. Threads that race may each call it
     /// for the same range.
     pub fn new(memory: Bytes, load: impl Fn(Range<usize>) + Send + Sync + 'static) -> Self {
+        Self::with_loader(memory, Arc::new(load), None)
+    }
+
+    /// Like [`new`](Self::new), where a load may take a round trip. Views call `prefetch` with ranges that they
+    /// will soon load, so that those can share one. `hints` are what the blob's format has to say of where
+    /// things lie in it, or nothing. They are not trusted.
+    pub fn remote(
+        memory: Bytes,
+        load: impl Fn(Range<usize>) + Send + Sync + 'static,
+        prefetch: impl Fn(Range<usize>) + Send + Sync + 'static,
+        hints: Bytes,
+    ) -> Self {
+        let remote = Remote { prefetch: Box::new(prefetch), hints };
+        Self::with_loader(memory, Arc::new(load), Some(remote.into()))
+    }
+
+    fn with_loader(memory: Bytes, load: Arc<Loader>, remote: Option<Arc<Remote>>) -> Self {
         let (range, blob_length) = (0..memory.len(), memory.len());
-        let (groups, load) = (Flags::new(blob_length.div_ceil(GROUP)), Arc::new(load));
-        let part = Part { range, blob_length, is_whole: false.into(), groups, load };
+        let groups = Flags::new(blob_length.div_ceil(GROUP));
+        let part = Part { range, blob_length, is_whole: false.into(), groups, load, remote };
         Self { part: Some(part.into()), ..memory.into() }
+    }
+
+    /// Those that were given to [`remote`](Self::remote).
+    pub(crate) fn hints(&self) -> Option<&Bytes> {
+        Some(&self.part.as_ref()?.remote.as_ref()?.hints)
     }
 
     /// Where the bytes lie. Only those that are loaded may be read.
@@ -94,6 +123,21 @@ impl<T: Immutable> Lazy<T> {
     #[inline(always)]
     pub fn is_loaded(&self) -> bool {
         self.part.as_ref().is_none_or(|part| part.is_whole.load(Ordering::Acquire))
+    }
+
+    /// Whether reading a row may take a round trip.
+    #[inline]
+    pub fn is_remote(&self) -> bool {
+        self.part.as_ref().is_some_and(|part| part.remote.is_some())
+    }
+
+    /// Says that those of `rows` that there are will soon be read. If they are [remote](Self::is_remote), they
+    /// then come with the next load that has to wait.
+    pub fn prefetch(&self, rows: Range<usize>) {
+        if let Some(Part { range, remote: Some(remote), .. }) = self.part.as_deref() {
+            let offset = |row: usize| range.start + row.min(self.len()) * size_of::<T>();
+            (remote.prefetch)(offset(rows.start)..offset(rows.end));
+        }
     }
 
     /// Loads those of `rows` that there are.
@@ -167,7 +211,8 @@ impl Part {
         let range = self.range.start + range.start..self.range.start + range.end;
         self.groups.first_unset(groups_of(&range))?;
         let (groups, load) = (self.groups.clone(), self.load.clone());
-        Some(Self { range, blob_length: self.blob_length, is_whole: false.into(), groups, load })
+        let (blob_length, remote) = (self.blob_length, self.remote.clone());
+        Some(Self { range, blob_length, is_whole: false.into(), groups, load, remote })
     }
 
     #[inline(always)]

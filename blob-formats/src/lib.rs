@@ -8,6 +8,7 @@
 //! [loads](lazy) each range before it reads it, which is where a pile makes that check.
 
 pub mod batches;
+pub mod clusters;
 pub mod codes;
 pub mod documents;
 pub mod embedding_cache;
@@ -18,6 +19,7 @@ pub mod lazy;
 pub mod manifest;
 pub mod node_map;
 pub mod packed;
+pub mod packs;
 pub mod pile;
 pub mod positions;
 pub mod ring;
@@ -30,6 +32,7 @@ pub mod tombstones;
 pub mod tree;
 
 mod error;
+mod fences;
 mod value;
 mod version;
 

@@ -62,7 +62,7 @@ impl NodeMap {
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
-        let sections = Sections::open_lazy(FORMAT, bytes)?;
+        let sections = Sections::open_lazy(FORMAT, bytes)?.prefetch_starts();
         let nodes = sections.packed(b"NODE", 0, None)?;
         let documents = Csr::open(&sections, 0)?;
         let has_passages = sections.format().version >= Version::SECOND.number;

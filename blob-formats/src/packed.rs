@@ -84,8 +84,15 @@ impl Packed {
         Self::encode(std::iter::once(0).chain(ends))
     }
 
-    pub(crate) fn open(bytes: LazyBytes) -> Option<Self> {
-        let header = u64::from_le_bytes(*bytes.get(0..8)?.first_chunk()?);
+    /// If the array is remote and its `length` is known, its size tells its width, and nothing is read.
+    pub(crate) fn open(bytes: LazyBytes, length: Option<u64>) -> Option<Self> {
+        let header = match length.filter(|&it| bytes.is_remote() && !(1..8).contains(&it)) {
+            Some(length) => {
+                let bits = 8 * bytes.len().checked_sub(16)? as u64;
+                length.checked_mul(256)? | bits.checked_div(length).unwrap_or(1).min(255)
+            }
+            None => u64::from_le_bytes(*bytes.get(0..8)?.first_chunk()?),
+        };
         let length = header >> 8;
         let width = header as u8 as u32;
         let is_valid = (1..=MAX_WIDTH).contains(&width)
@@ -125,6 +132,14 @@ impl Packed {
         let bits = self.bits(indices.clone());
         let width = self.width;
         indices.map(move |index| read_bits(bits, index as u64 * u64::from(width), width))
+    }
+
+    /// [Prefetches](LazyBytes::prefetch) the numbers at `indices`.
+    pub fn prefetch(&self, indices: Range<usize>) {
+        if !indices.is_empty() {
+            let [start, end] = [indices.start, indices.end].map(|it| (self.bit(it) / 8) as usize);
+            self.bits.prefetch(start..end.saturating_add(8));
+        }
     }
 
     /// A reader for many numbers whose indices mostly ascend.
@@ -198,7 +213,7 @@ mod tests {
             numbers in prop::collection::vec(any::<u64>(), 0..70),
         ) {
             let numbers: Vec<u64> = numbers.iter().map(|n| n & ((1 << width) - 1)).collect();
-            let packed = Packed::open(anybytes::Bytes::from(Packed::encode(numbers.iter().copied())).into()).unwrap();
+            let packed = Packed::open(anybytes::Bytes::from(Packed::encode(numbers.iter().copied())).into(), None).unwrap();
             let mut cursor = packed.cursor();
             prop_assert!((0..packed.len()).map(|it| cursor.get(it)).eq(numbers.iter().copied()));
             prop_assert_eq!(packed.slice(0..packed.len()).collect::<Vec<_>>(), numbers);

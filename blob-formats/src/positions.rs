@@ -99,6 +99,14 @@ impl Positions {
         &self.sections
     }
 
+    /// Takes one of the [`STEPS`](crate::table::Table::STEPS) of prefetching the places of the term of rank `term`.
+    pub fn prefetch(&self, term: u32, step: usize) {
+        match step {
+            0 => self.offsets.prefetch(term as usize..term as usize + 2),
+            _ => self.data.prefetch(self.offsets.run(term as usize, self.data.len())),
+        }
+    }
+
     /// The places of the term of rank `term`, which has `frequency` postings.
     pub fn term(&self, term: u32, frequency: u32) -> Result<Places<'_>> {
         let table = (frequency.saturating_sub(1) as usize / BLOCK) * size_of::<u32>();

@@ -47,6 +47,9 @@ pub struct Schema {
     /// Where the ids of input come from, if not from a field.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ids: Option<Ids>,
+    /// Whether each space has an [SCLU](crate::clusters) blob in each segment.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub clusters: bool,
 }
 
 /// How a model makes vectors from the text. Its name is that in [`Schema::models`].
@@ -100,7 +103,7 @@ impl Schema {
     /// A schema with no fields and no spaces.
     pub fn new(analyser: String, positions: bool, bm25: Bm25) -> Self {
         let (id_field, text, fields, spaces, models, shards, rules) = Default::default();
-        let (embed, elements, ids) = Default::default();
+        let (embed, elements, ids, clusters) = Default::default();
         Self {
             id_field,
             text,
@@ -115,6 +118,7 @@ impl Schema {
             embed,
             elements,
             ids,
+            clusters,
         }
     }
 
@@ -126,6 +130,7 @@ impl Schema {
         let Self { rules, embed, elements, ids, .. } = self;
         let is_later = rules.is_some() || embed.is_some() || elements.is_some() || ids.is_some();
         let is_later = is_later || self.spaces.values().any(|it| it.construction.is_some());
+        let is_later = is_later || self.clusters;
         if is_later { Version::SECOND } else { Version::FIRST }
     }
 }

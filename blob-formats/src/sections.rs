@@ -247,6 +247,14 @@ impl Sections {
         self.lazy.slice(start..start + row.length.get() as usize)
     }
 
+    /// Prefetches the start of each section, for a view that reads those as it is opened.
+    pub(crate) fn prefetch_starts(self) -> Self {
+        for start in self.table.iter().map(|row| row.offset.get() as usize) {
+            self.lazy.prefetch(start..start + 8);
+        }
+        self
+    }
+
     /// Decodes a section that must be there.
     pub(crate) fn decode<T>(
         &self,
@@ -264,6 +272,7 @@ impl Sections {
     }
 
     /// A section of rows: exactly `length` of them, if that is given.
+    #[inline(never)]
     pub(crate) fn rows<T>(&self, tag: &[u8; 4], number: u32, length: Option<u64>) -> Result<Lazy<T>>
     where
         T: FromBytes + Immutable + KnownLayout + Unaligned,
@@ -275,9 +284,11 @@ impl Sections {
     }
 
     /// A packed array: of exactly `length` numbers, if that is given.
+    #[inline(never)]
     pub(crate) fn packed(&self, tag: &[u8; 4], number: u32, length: Option<u64>) -> Result<Packed> {
         self.decode(tag, number, |bytes| {
-            Packed::open(bytes).filter(|packed| length.is_none_or(|n| n == packed.len() as u64))
+            let packed = Packed::open(bytes, length);
+            packed.filter(|packed| length.is_none_or(|n| n == packed.len() as u64))
         })
     }
 }

@@ -197,7 +197,7 @@ impl Sh25 {
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
-        let sections = Sections::open_lazy(FORMAT, bytes)?;
+        let sections = Sections::open_lazy(FORMAT, bytes)?.prefetch_starts();
         let header: Header = sections.header()?;
         FORMAT.check(header.nodes <= MAX_NODES, "node count")?;
         let handles = sections.rows::<Hash>(b"NODE", 0, Some(header.nodes.get().into()))?;

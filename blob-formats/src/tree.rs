@@ -36,6 +36,35 @@ pub fn levels(length: usize) -> Vec<Range<usize>> {
     levels
 }
 
+/// The bytes of the tree of a blob of `length` bytes.
+pub fn size(length: usize) -> usize {
+    levels(length).last().map_or(0, |top| top.end * size_of::<ChainingValue>())
+}
+
+/// The bytes of a tree with these `levels` that [`proves`] needs for a `group`: its siblings on each.
+pub fn path(levels: &[Range<usize>], group: usize) -> impl Iterator<Item = Range<usize>> {
+    levels.iter().scan(group, |index, level| {
+        *index /= FANOUT;
+        let first = level.start + *index * FANOUT;
+        let size = size_of::<ChainingValue>();
+        Some(first * size..level.end.min(first + FANOUT) * size)
+    })
+}
+
+/// Whether `bytes` are the group with this `number` of the blob with this `hash`, given the bytes of its [`path`].
+pub fn proves(hash: Hash, number: usize, bytes: &[u8], path: &[impl AsRef<[u8]>]) -> bool {
+    let (mut value, mut index) = (of_group(number, bytes), number);
+    let mut top: &[ChainingValue] = &[];
+    for siblings in path {
+        top = siblings.as_ref().as_chunks().0;
+        if top.get(index % FANOUT) != Some(&value) {
+            return false;
+        }
+        (value, index) = (parent(top), index / FANOUT);
+    }
+    top.len() > 1 && root(top) == hash
+}
+
 /// The chaining value of the group with this `number`, whose `bytes` are not empty.
 pub fn of_group(number: usize, bytes: &[u8]) -> ChainingValue {
     let offset = number as u64 * GROUP as u64;
@@ -88,7 +117,12 @@ mod tests {
         for blob in lengths.map(|length| &bytes[..length]).chain([&bytes[..]]) {
             let groups = blob.chunks(GROUP).enumerate().map(|(i, group)| of_group(i, group));
             let (tree, top) = (encode(groups.collect()), levels(blob.len()).pop().unwrap());
-            assert_eq!(tree.len(), 32 * top.end);
+            assert_eq!(tree.len(), size(blob.len()));
+            for (number, group) in blob.chunks(GROUP).enumerate().rev().step_by(41) {
+                let path = Vec::from_iter(path(&levels(blob.len()), number).map(|it| &tree[it]));
+                assert!(proves(root(&tree.as_chunks().0[top.clone()]), number, group, &path));
+                assert!(!proves(Hash::default(), number, group, &path));
+            }
             assert_eq!(root(&tree.as_chunks().0[top]), Hash::of(blob), "{}", blob.len());
         }
     }

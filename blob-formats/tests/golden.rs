@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anybytes::Bytes;
 use pilesearch_formats::batches::{self, Batches};
+use pilesearch_formats::clusters::{self, Clusters};
 use pilesearch_formats::codes::{self, Accuracy, Codes, Factors, Plane};
 use pilesearch_formats::documents::{self, Directory, Page};
 use pilesearch_formats::embedding_cache::{self, EmbeddingCache, Entry};
@@ -11,6 +12,7 @@ use pilesearch_formats::facts::Facts;
 use pilesearch_formats::field::{self, FieldIndex};
 use pilesearch_formats::manifest::{Manifest, Part};
 use pilesearch_formats::node_map::NodeMap;
+use pilesearch_formats::packs::{self, Catalogue, Head, StoredHead};
 use pilesearch_formats::pile::{self, Commit, Record, RecordKind, Trailer};
 use pilesearch_formats::positions::{PlacesWriter, Positions};
 use pilesearch_formats::sb25::{self, Contents, Posting, Postings, Sb25, TermsWriter};
@@ -387,4 +389,66 @@ fn the_header_of_an_encrypted_pile() {
     assert_eq!(encrypted::Header::decode(&stored), Some(header));
     stored[..4096].fill(0);
     assert!(encrypted::is_encrypted(&stored) && encrypted::Header::decode(&stored) == Some(header));
+}
+
+#[test]
+fn sclu() {
+    let (dimension, rows, count) = (2.into(), 3.into(), 2.into());
+    let header = clusters::Header {
+        scale: 0.5.into(),
+        dimension,
+        rows,
+        clusters: count,
+        most_per_document: 1.into(),
+    };
+    let row = |document: u8| {
+        [&[0, 0, 128, 63, 0, 0, 0, 64, document, 0, 0, 0][..], &[document; 32]].concat()
+    };
+    let cluster = |end: u32| clusters::Cluster { end: end.into(), step: 0.25.into() };
+    let contents = clusters::Contents {
+        header,
+        origin: vec![1.0.into(), 2.0.into()],
+        clusters: vec![cluster(1), cluster(3)],
+        centres: [[1; 256], [-2; 256]].concat(),
+        rows: [7, 5, 9].map(row).concat(),
+        handles: vec![Hash([7; 32]), Hash([5; 32]), Hash([9; 32])],
+    };
+    let view = Clusters::open(golden("v1.sclu", Clusters::encode(contents))).unwrap();
+    assert!(view.centres().eq([(0..1, 0.25, &[1; 256][..]), (1..3, 0.25, &[-2; 256])]));
+    let rows =
+        view.rows(1..3).map(|(start, code)| (start.document.get(), start.factors.step.get(), code));
+    assert!(rows.eq([(5, 2.0, &[[5; 32]][..]), (9, 2.0, &[[9; 32]])]));
+}
+
+#[test]
+fn head_and_catalogue() {
+    let pack = packs::Pack { name: [0xab; 16], length: 100.into() };
+    assert_eq!(packs::Pack::name_in(&pack.to_string()), Some(pack.name));
+    let entry = |byte: u8| {
+        packs::Entry::new([byte; 12], u64::from(byte) << 32..(u64::from(byte) << 32) + 9)
+    };
+    let entries = Vec::from_iter((0..=255).map(entry));
+    let run = packs::Run { address: 48, hash: Hash([3; 32]), ends: packs::Run::ends_of(&entries) };
+    assert_eq!(run.bucket(&[200; 12]), 48 + 128 * 24..48 + 256 * 24);
+    let catalogue = Catalogue {
+        has_loose_references: true,
+        packs: vec![pack],
+        listed: vec![entry(1), entry(2)],
+        recent: vec![entry(3)],
+        runs: vec![run],
+        excerpts: vec![packs::Excerpt { blob: [1; 12], offset: 4, bytes: "start".into() }],
+        hints: vec![([2; 12], "hints".into())],
+        retired: vec![packs::Retired { name: [6; 16], time: 1_000.into() }],
+    };
+    assert_eq!(Catalogue::decode(golden("v1.scat", catalogue.encode())).unwrap(), catalogue);
+
+    let states = vec![packs::State { name: "main".into(), hash: Hash([1; 32]), time: 1_000 }];
+    let head = Head { salt: Hash([4; 32]), catalogue: pack, catalogue_hash: Hash([5; 32]), states };
+    let stored = golden("v1.shed", StoredHead { lock: None, body: head.encode().into() }.encode());
+    assert_eq!(Head::decode(&StoredHead::decode(stored.clone()).unwrap().body).unwrap(), head);
+    for place in 0..stored.len() {
+        let mut damaged = stored.to_vec();
+        damaged[place] ^= 1;
+        assert!(StoredHead::decode(damaged.into()).ok().is_none_or(|it| *it.body == head.encode()));
+    }
 }

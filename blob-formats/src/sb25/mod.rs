@@ -5,6 +5,7 @@ mod blocks;
 mod gaps;
 mod posting;
 mod postings;
+mod prefetch;
 mod vocabulary;
 mod write;
 
@@ -109,10 +110,12 @@ impl Sb25 {
         let fields = sections.rows::<Field>(b"FLDS", 0, None)?;
         FORMAT.check(fields.len() <= MAX_FIELDS, "field count")?;
         let table = |tag, length| {
-            sections.decode(tag, 0, |bytes| Table::open(bytes).filter(|t| t.len() == length))
+            let open = |bytes| Table::open_expecting(bytes, Some(length));
+            sections.decode(tag, 0, |bytes| open(bytes).filter(|it| it.len() == length))
         };
         let lengths = u64::from(documents) * fields.len() as u64;
-        Ok(Self {
+        let hints = sections.lazy().hints().cloned();
+        let mut index = Self {
             keys: table(b"KEYS", documents)?,
             terms: table(b"TERM", terms)?,
             long_terms: sections.decode(b"LONG", 0, Table::open)?,
@@ -130,7 +133,9 @@ impl Sb25 {
             fields: fields.all().to_vec(),
             header,
             sections,
-        })
+        };
+        hints.and_then(|hints| index.take_hints(&hints));
+        Ok(index)
     }
 
     /// The frame.
@@ -161,6 +166,12 @@ impl Sb25 {
     /// The spellings of the long words that the term dictionary holds only as hashes.
     pub fn long_terms(&self) -> &Table {
         &self.long_terms
+    }
+
+    /// The words as values, and the table that spells out those whose values are hashes. A word is as it was
+    /// written if the index records that, and otherwise a term.
+    pub fn dictionaries(&self) -> [&Table; 2] {
+        [self.vocabulary().map_or(self.terms(), |it| it.words()), self.long_terms()]
     }
 
     /// The words behind the terms, if the index is stemmed and records them.

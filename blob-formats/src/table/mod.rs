@@ -1,10 +1,15 @@
 //! Sorted byte strings, front-coded in blocks: the table of keys, and the term dictionary.
 
+mod prefetch;
+
 use std::cmp::Ordering;
+use std::ops::Range;
+use std::sync::Arc;
 
 use zerocopy::IntoBytes;
 use zerocopy::little_endian::U64;
 
+use crate::fences::Fence;
 use crate::lazy::{Lazy, LazyBytes};
 use crate::{Value, layout};
 
@@ -57,6 +62,8 @@ pub struct Table {
     length: u32,
     blocks: Lazy<BlockStart>,
     entries: LazyBytes,
+    /// Only a remote table may have them.
+    fences: Option<Arc<[Fence]>>,
 }
 
 impl Table {
@@ -85,11 +92,18 @@ impl Table {
     }
 
     pub(crate) fn open(bytes: LazyBytes) -> Option<Self> {
-        let length = u32::try_from(u64::from_le_bytes(*bytes.get(0..8)?.first_chunk()?)).ok()?;
+        let length = (bytes.len() == 8).then_some(0);
+        Self::open_expecting(bytes, length)
+    }
+
+    /// If the table is remote and its `length` is known, nothing is read.
+    pub(crate) fn open_expecting(bytes: LazyBytes, length: Option<u32>) -> Option<Self> {
+        let stored = || u32::try_from(u64::from_le_bytes(*bytes.get(0..8)?.first_chunk()?)).ok();
+        let length = length.filter(|_| bytes.is_remote()).or_else(stored)?;
         let end = ((length as usize).div_ceil(BLOCK).checked_mul(size_of::<BlockStart>())?)
             .checked_add(8)?;
         let (blocks, entries) = (bytes.slice(8..end)?.cast()?, bytes.slice(end..bytes.len())?);
-        Some(Self { length, blocks, entries })
+        Some(Self { length, blocks, entries, fences: None })
     }
 
     /// How many entries there are.
@@ -104,6 +118,7 @@ impl Table {
 
     /// Loads all of the table.
     pub fn load(&self) {
+        self.entries.prefetch(0..usize::MAX);
         self.blocks.all();
         self.entries.all();
     }
@@ -112,17 +127,10 @@ impl Table {
     pub fn search(&self, wanted: &[u8]) -> Result<u32, u32> {
         // Bisect the blocks by their first entries, and then scan one without rebuilding its
         // entries.
-        let head = u64::from_be_bytes(head_of(wanted));
-        let count = self.blocks.len();
-        let mut after =
-            self.blocks.partition_point(0..count, |it| u64::from_be_bytes(it.head) < head);
-        // Heads alone are bisected without a branch. Only a tie needs the entries.
-        if self.blocks.row(after).is_some_and(|block| u64::from_be_bytes(block.head) == head) {
-            after = self.blocks.partition_point(after..count, |block| {
-                let first = || split_entry(&mut self.bytes_from(block, 3 + MAX_ENTRY));
-                u64::from_be_bytes(block.head) == head && first().unwrap_or_default().1 <= wanted
-            });
-        }
+        let after = match &self.fences {
+            None => self.blocks_up_to(wanted, 0..self.blocks.len()),
+            Some(fences) => self.fenced_blocks_up_to(wanted, fences),
+        };
         let Some(block) = after.checked_sub(1) else { return Err(0) };
         let mut bytes = self.block(block);
         let end = (after * BLOCK).min(self.length as usize) as u32;
@@ -144,6 +152,23 @@ impl Table {
             }
         }
         Err(end)
+    }
+
+    /// The first of `blocks` that starts after `wanted`, or else their end.
+    #[inline(always)]
+    fn blocks_up_to(&self, wanted: &[u8], blocks: Range<usize>) -> usize {
+        let (head, end) = (u64::from_be_bytes(head_of(wanted)), blocks.end);
+        let after = self.blocks.partition_point(blocks, |it| u64::from_be_bytes(it.head) < head);
+        // Heads alone are bisected without a branch. Only a tie needs the entries.
+        if after == end
+            || self.blocks.row(after).is_none_or(|it| u64::from_be_bytes(it.head) != head)
+        {
+            return after;
+        }
+        self.blocks.partition_point(after..end, |block| {
+            let first = || split_entry(&mut self.bytes_from(block, 3 + MAX_ENTRY));
+            u64::from_be_bytes(block.head) == head && first().unwrap_or_default().1 <= wanted
+        })
     }
 
     /// The rank of `value` in a table of values.
@@ -291,6 +316,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::fences;
 
     fn entry() -> impl Strategy<Value = Vec<u8>> {
         (0..20usize, prop::collection::vec(0..3u8, 0..5))
@@ -298,6 +324,23 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn no_fences_change_an_answer(
+            entries in prop::collection::btree_set(entry(), 0..300),
+            fences in prop::collection::vec((entry(), 0..25u32, any::<u32>()), 0..6),
+            probes in prop::collection::vec(entry(), 20),
+        ) {
+            let table = Table::open(anybytes::Bytes::from(Table::encode(entries.iter().map(Vec::as_slice))).into()).unwrap();
+            let fence = |(entry, block, offset): (Vec<u8>, u32, u32)| Fence { head: fences::head_of(&entry), block: block.into(), offset: offset.into() };
+            for fences in [table.fences(), fences.into_iter().map(fence).collect()] {
+                let mut fenced = table.clone();
+                fenced.set_fences(&fences);
+                for probe in probes.iter().chain(&entries) {
+                    prop_assert_eq!(fenced.search(probe), table.search(probe));
+                }
+            }
+        }
+
         #[test]
         fn a_table_answers_as_a_sorted_vector_does(
             entries in prop::collection::btree_set(entry(), 0..100),
