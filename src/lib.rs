@@ -34,6 +34,7 @@
 //! | `npz`, `parquet`, `xlsx`, `zstd` | those formats to the readers |
 //! | `languages` | the stemmers and stop words of [`Language`] |
 //! | `models` | the module `models`: local [`Embedder`]s and [`Reranker`]s, and embedding services |
+//! | `remote` | the module `remote`: push, pull, and search over HTTP and S3 |
 //! | `ring` | [`GraphEncoding::Ring`], on 64-bit targets |
 
 #[cfg(feature = "input")]
@@ -43,12 +44,16 @@ pub mod models;
 #[cfg(feature = "input")]
 pub mod pipeline;
 pub mod query;
+#[cfg(feature = "remote")]
+pub mod remote;
 
 mod bm25;
 mod collection;
 #[cfg(feature = "encryption")]
 mod encryption;
 mod error;
+#[cfg(any(feature = "models", feature = "remote"))]
+mod http;
 mod meaning;
 mod ranking;
 mod runtime;
@@ -76,7 +81,7 @@ pub use crate::ranking::{Method, Step};
 pub use crate::runtime::Progress;
 pub use crate::store::{
     Blob, BlobRanges, BlobSink, BlobSource, Damage, Handle, Hashed, Key, MemoryStore, Move, Notice,
-    PartialPile, Pile, Snapshot,
+    PartialPile, Pile, RemotePile, Request, Snapshot,
 };
 pub use crate::text::{
     Analyser, Bigrams, Identifiers, Language, NGrams, Standard, TextQuery, Token, Words,

@@ -17,10 +17,8 @@ fn words_at(table: &Table, ranks: Range<u32>) -> impl Iterator<Item = Value> {
 }
 
 impl BM25Index {
-    /// The words as values, and the table that spells out those whose values are hashes.
     fn dictionaries(&self) -> [&Table; 2] {
-        let view = self.view();
-        [view.vocabulary().map_or(view.terms(), |it| it.words()), view.long_terms()]
+        self.view().dictionaries()
     }
 
     /// The term of `word`, if the index has it.
@@ -71,7 +69,12 @@ impl BM25Index {
             let term = view.vocabulary().map_or(word, |vocabulary| vocabulary.term(word));
             best.offer(view.frequency(term).into(), term);
         };
-        select(words, &mut |ranks| ranks.for_each(&mut offer));
+        select(words, &mut |ranks| {
+            if view.vocabulary().is_none() {
+                view.prefetch_frequencies(ranks.clone());
+            }
+            ranks.for_each(&mut offer);
+        });
         select(long_words, &mut |ranks| {
             let first = words_at(long_words, ranks).take(limit / 8);
             first.filter_map(|word| words.rank(&word)).for_each(&mut offer);

@@ -82,6 +82,26 @@ impl Expression {
         }
     }
 
+    /// Calls `visit` with each term, excluded or not, and with each word that a prefix or a fuzzy word stands for.
+    pub fn for_each_term(&self, visit: &mut dyn FnMut(Value)) {
+        let (terms, variants) = match self {
+            Self::Everything(_) => return,
+            Self::Term(term, _) => return visit((&term.text).into()),
+            Self::Phrase(terms, _) => (&terms[..], None),
+            Self::LoosePhrase(it, _) => (&it.terms[..], it.prefix.as_ref().map(|it| &it.2)),
+            Self::Variants(_, variants, _) => (&[][..], Some(variants)),
+            Self::Boolean { must, should, must_not } => {
+                return must
+                    .iter()
+                    .chain(should)
+                    .chain(must_not)
+                    .for_each(|it| it.for_each_term(visit));
+            }
+        };
+        terms.iter().for_each(|(_, term)| visit((&term.text).into()));
+        variants.iter().flat_map(|it| &it.terms).for_each(|&(term, _)| visit(term));
+    }
+
     /// Whether any clause that is not boolean, excluded or not, passes `test`.
     fn has_clause(&self, test: fn(&Self) -> bool) -> bool {
         match self {

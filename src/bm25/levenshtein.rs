@@ -61,6 +61,9 @@ impl LevenshteinAutomaton {
         };
         let Range { mut start, end } =
             self.bounds.as_ref().map_or(starting_with(table, b""), ranks);
+        if table.is_remote() {
+            Table::STEPS.for_each(|step| table.prefetch_ranks(start..end, step));
+        }
         let mut path = Path { steps: Vec::new(), state: self.dfa.initial_state() };
         'seek: while start < end {
             let mut passed = 0;

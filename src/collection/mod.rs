@@ -15,6 +15,7 @@ mod losses;
 mod manifest;
 mod options;
 mod pages;
+mod prefetch;
 mod reading;
 mod repair;
 mod schema;

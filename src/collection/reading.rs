@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use pilesearch_formats::manifest;
 
+use super::prefetch::{self, RecentHits};
 use super::segment::Segment;
 use crate::store::{SparseReads, Watch};
 use crate::{Blob, BlobSource, Collection, Manifest, Result};
@@ -22,16 +23,22 @@ pub(super) struct Views {
     pub documents: usize,
     pub watch: Watch,
     pub is_searched: AtomicBool,
+    /// `None` unless the store is remote.
+    pub recent: Option<RecentHits>,
 }
 
 impl Views {
     pub fn open(store: Arc<dyn BlobSource>, manifest: &Manifest) -> Result<Self> {
         let (_sparse, watch) = (SparseReads::of(manifest.bytes()), Watch::default());
+        let recent = store.is_remote().then(RecentHits::default);
+        if store.is_remote() {
+            prefetch::segments(&*store, manifest);
+        }
         let open = |parts| Segment::open(store.clone(), manifest.schema(), parts, &watch);
         let segments: Vec<Segment> = manifest.segments().map(open).collect::<Result<_>>()?;
         manifest::FORMAT.check(!segments.is_empty(), "list of segments")?;
         let documents = segments.iter().map(Segment::len).sum();
-        Ok(Self { store, segments, documents, watch, is_searched: false.into() })
+        Ok(Self { store, segments, documents, watch, is_searched: false.into(), recent })
     }
 }
 

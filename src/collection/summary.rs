@@ -6,7 +6,7 @@ use std::fmt;
 use pilesearch_formats::documents::{DIRECTORY_FORMAT, Directory};
 use pilesearch_formats::sh25::Sh25;
 use pilesearch_formats::{
-    Hash, embedding_cache, field, node_map, positions, sb25, sh25, tombstones,
+    Hash, clusters, embedding_cache, field, node_map, positions, sb25, sh25, tombstones,
 };
 use serde::Serialize;
 
@@ -39,6 +39,8 @@ pub enum Role {
     Embedding,
     /// Which text has which embedding, so that none is embedded twice.
     EmbeddingCache,
+    /// Codes that are grouped by their nearest centre, for a search over a network.
+    Clusters,
 }
 
 impl fmt::Display for Role {
@@ -54,6 +56,7 @@ impl fmt::Display for Role {
             Self::Codes => "codes",
             Self::Embedding => "embeddings",
             Self::EmbeddingCache => "text hashes",
+            Self::Clusters => "clusters",
         })
     }
 }
@@ -116,6 +119,7 @@ impl Parts {
             (DIRECTORY_FORMAT, Role::Documents),
             (sh25::FORMAT, Role::Graph),
             (node_map::FORMAT, Role::Graph),
+            (clusters::FORMAT, Role::Clusters),
             (embedding_cache::FORMAT, Role::EmbeddingCache),
         ];
         let pages = |hash| -> Result<Vec<_>> {
@@ -152,15 +156,20 @@ impl Collection {
             .for_each_blob(&**self.store(), &mut |blob| blob.and_then(|(it, role)| visit(it, role)))
     }
 
-    /// Counts and measures everything. Fetches every blob, and walks every graph.
+    /// Counts and measures everything. Looks up every blob, and walks every graph.
     pub fn summary(&self) -> Result<Summary> {
-        let (mut bytes, mut seen) = (BTreeMap::new(), foldhash::HashSet::default());
+        let (mut seen, mut hashes, mut roles) = (foldhash::HashSet::default(), vec![], vec![]);
         self.for_each_blob(|hash, role| {
-            let size =
-                if seen.insert(hash) { self.store().get_ranges(hash)?.memory().len() } else { 0 };
-            *bytes.entry(role).or_default() += size as u64;
+            if seen.insert(hash) {
+                hashes.push(hash);
+                roles.push(role);
+            }
             Ok(())
         })?;
+        let mut bytes = BTreeMap::new();
+        for (role, length) in roles.into_iter().zip(self.store().lengths(&hashes)?) {
+            *bytes.entry(role).or_default() += length;
+        }
         let spaces =
             self.schema().spaces().enumerate().map(|(space, (name, _))| {
                 Ok((name.into(), self.read(|this| this.summarise(space))?))
@@ -181,6 +190,9 @@ impl Collection {
         let mut summary = SpaceSummary { documents: 0, vectors: 0, graphs: Vec::new() };
         for segment in self.segments() {
             let Space { searcher, map } = segment.space(space)?;
+            for blob in [searcher.graph().sections(), map.sections()] {
+                blob.lazy().prefetch(0..usize::MAX);
+            }
             summary.documents +=
                 segment.live().documents.iter().filter(|&it| map.node(it).is_some()).count();
             summary.vectors += searcher.nodes();

@@ -109,6 +109,7 @@ impl Collection {
     /// The stored fields of a document, without its vectors. Decompresses one page.
     pub fn get(&self, id: &str) -> Result<Option<Document>> {
         self.read(|this| {
+            this.prefetch_fellow_hits(id)?;
             let document = |at: Address| this.segments()[at.segment].document(at.number);
             this.find(&id.into()).map(document).transpose()
         })
@@ -202,6 +203,9 @@ impl Collection {
     }
 
     pub(super) fn find(&self, key: &Value) -> Option<Address> {
+        if let Some(address) = self.views.recent.as_ref().and_then(|recent| recent.address(key)) {
+            return Some(address);
+        }
         let mut segments = self.segments().iter().enumerate();
         segments.find_map(|(segment, view)| Some(Address { segment, number: view.number(key)? }))
     }

@@ -79,7 +79,15 @@ pub enum Error {
     )]
     DamagedBlob { hash: Hash },
 
-    /// A [`PartialPile`](crate::PartialPile) needs more bytes.
+    /// A host cannot be reached, or refuses, or sends what was not asked for. `url` has no secret in it.
+    #[error("{url}: {reason}")]
+    Remote { url: String, reason: String },
+
+    /// Another writer moved the head of a pushed pile meanwhile. Nothing was committed.
+    #[error("another writer has changed {url} meanwhile, so this one changed nothing; try again")]
+    Overtaken { url: String },
+
+    /// A [`RemotePile`](crate::RemotePile) or a [`PartialPile`](crate::PartialPile) needs more bytes.
     #[error("more of the pile must be fetched first")]
     Pending,
 

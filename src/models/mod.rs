@@ -22,7 +22,6 @@
 mod bert;
 mod cross_encoder;
 mod files;
-mod http;
 mod hub;
 mod sentence_encoder;
 mod service;

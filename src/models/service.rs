@@ -12,7 +12,8 @@ use serde_json::json;
 use ureq::Agent;
 use ureq::http::Uri;
 
-use super::{Failure, http, variable};
+use super::{Failure, variable};
+use crate::http;
 use crate::runtime::Reporter;
 use crate::{Embedder, Error, Result};
 
@@ -87,7 +88,7 @@ impl Service {
         let is_openai = http::origin(&url) == "https://api.openai.com";
         let key =
             variable("PILESEARCH_EMBED_KEY").or(variable("OPENAI_API_KEY").filter(|_| is_openai));
-        let (model, agent) = (model.into(), http::agent(&url, timeout));
+        let (model, agent) = (model.into(), http::config(&url, timeout).build().new_agent());
         Ok(Self { model, url, key, timeout, agent, reporter: reporter.clone() })
     }
 

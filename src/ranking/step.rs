@@ -23,6 +23,9 @@ pub enum Method {
     /// Vectors: a scan of the quantised codes of all that pass the filter.
     #[doc(alias("brute force", "pre-filtering"))]
     Scan,
+    /// Vectors, over a network: a scan of the [clusters](crate::Schema::clusters) with the nearest centres.
+    #[doc(alias("IVF", "nprobe"))]
+    Probe,
 }
 
 /// One try at a search, and the work that it took.
@@ -32,7 +35,7 @@ pub enum Method {
 pub struct Step {
     /// What was tried.
     pub method: Method,
-    /// The width of a walk's beam, or 0.
+    /// The width of a walk's beam, the clusters of a probe, or 0.
     #[doc(alias = "ef")]
     pub beam: usize,
     /// The vectors whose distance was estimated, or the postings that the text's terms have.
@@ -56,6 +59,7 @@ impl fmt::Display for Step {
                 write!(f, "two-hop walk with a beam of {beam}, {candidates} codes measured")
             }
             Method::Scan => write!(f, "scan of {candidates} codes"),
+            Method::Probe => write!(f, "probe of {beam} clusters, {candidates} codes measured"),
         }?;
         write!(f, ", {scored} scored")
     }

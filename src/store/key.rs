@@ -38,7 +38,7 @@ pub(crate) trait Cipher: Send + Sync {
 
 impl Key {
     /// The header of a new pile, and the cipher of its pages.
-    pub(super) fn new_header(&self) -> io::Result<(Header, Arc<dyn Cipher>)> {
+    pub(crate) fn new_header(&self) -> io::Result<(Header, Arc<dyn Cipher>)> {
         let derivation = self.0.new_derivation()?;
         let cipher = self.0.cipher(&derivation).map_err(io::Error::other)?;
         let cipher = cipher.expect("a secret fits its own derivation");
@@ -57,7 +57,7 @@ impl Key {
 
 impl dyn Cipher {
     /// Appends the whole pages of `plain`, sealed, to `out`. The first has the number `first`.
-    pub(super) fn seal_pages(&self, first: u64, plain: &[u8], out: &mut Vec<u8>) -> io::Result<()> {
+    pub(crate) fn seal_pages(&self, first: u64, plain: &[u8], out: &mut Vec<u8>) -> io::Result<()> {
         out.reserve(plain.len() / PAGE * SEALED_PAGE);
         for (number, &(mut page)) in (first..).zip(plain.as_chunks::<PAGE>().0) {
             let (nonce, tag) = self.seal(&number.to_le_bytes(), &mut page)?;

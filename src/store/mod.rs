@@ -8,11 +8,13 @@ mod memory;
 mod pile;
 mod ranges;
 mod reachability;
+pub(crate) mod remote;
 mod scratch;
 mod temporary;
 mod verified;
 mod watch;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use anybytes::Bytes;
@@ -23,16 +25,19 @@ pub(crate) use self::key::Cipher;
 pub use self::key::Key;
 pub(crate) use self::lazy::get_or_open;
 pub use self::memory::MemoryStore;
-pub use self::pile::{Damage, Move, Notice, PartialPile, Pile, Snapshot};
+pub use self::pile::{Damage, Move, Notice, Pile, Snapshot};
 pub(crate) use self::pile::{Salvage, SparseReads, expect_scattered_reads};
 #[cfg(feature = "input")]
 pub(crate) use self::pile::{map_file, release_pages};
 pub use self::ranges::BlobRanges;
+pub use self::remote::{PartialPile, RemotePile, Request};
 pub(crate) use self::scratch::{Kept, Scratch};
 pub(crate) use self::temporary::TemporaryFile;
 pub(crate) use self::watch::Watch;
 #[cfg(feature = "encryption")]
 pub(crate) use self::{key::Secret, temporary::CIPHER as TEMPORARY_CIPHER};
+#[cfg(feature = "remote")]
+pub(crate) use self::{reachability::PrefixFilter, verified::tree_of};
 use crate::Result;
 
 /// A type that is a view of immutable bytes, and so can be stored.
@@ -117,6 +122,20 @@ pub trait BlobSource: Send + Sync {
     fn get_ranges(&self, hash: Hash) -> Result<Arc<dyn BlobRanges>> {
         Ok(Arc::new(self.get_bytes(hash)?))
     }
+
+    /// The length of each of `hashes`, in order, or the first failure. They may not be checked.
+    fn lengths(&self, hashes: &[Hash]) -> Result<Vec<u64>> {
+        hashes.iter().map(|&hash| Ok(self.get_ranges(hash)?.memory().len() as u64)).collect()
+    }
+
+    /// Whether a read may take a round trip. A search then plans its reads, and takes
+    /// [clusters](crate::Schema::clusters) in place of a graph.
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    /// Says that as much of this `range` as a blob has will soon be read. It must not block.
+    fn prefetch(&self, _hash: Hash, _range: Range<usize>) {}
 
     /// For a store that keeps what it loads in memory: the same store, with nothing loaded. A
     /// [`Collection`](crate::Collection) moves on to one whenever its cache [is full](Self::is_cache_full).

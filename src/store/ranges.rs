@@ -24,6 +24,15 @@ pub trait BlobRanges: Send + Sync {
         false
     }
 
+    /// `Some` if a load may take a round trip, with any [hints](pilesearch_formats::lazy::LazyBytes::remote) that
+    /// the store has for this blob. Views then [`prefetch`](Self::prefetch).
+    fn hints(&self) -> Option<Bytes> {
+        None
+    }
+
+    /// Says that `range` will soon be loaded. It must not block.
+    fn prefetch(&self, _range: Range<usize>) {}
+
     /// If loading checks nothing, checks all of the blob. This is called before anything that was read
     /// from it is stored.
     fn verify(&self) -> Result<()> {

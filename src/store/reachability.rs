@@ -68,13 +68,13 @@ impl<'a> Marker<'a> {
 
 /// A Bloom filter over the stored hashes, whose one hash function is their leading bits. It spares
 /// the index a look-up for nearly every offset of a scanned blob.
-struct PrefixFilter {
+pub(crate) struct PrefixFilter {
     bits: Vec<u64>,
     shift: u32,
 }
 
 impl PrefixFilter {
-    fn new(count: u64, prefixes: impl Iterator<Item = u64>) -> Self {
+    pub fn new(count: u64, prefixes: impl Iterator<Item = u64>) -> Self {
         // 128 to 256 bits for each blob, and 128 MiB at most.
         let width = (count.max(1).ilog2() + 8).min(30);
         let mut filter = Self { bits: vec![0; 1 << (width - 6)], shift: 64 - width };
@@ -91,7 +91,7 @@ impl PrefixFilter {
     }
 
     /// Everything in `blob` that may be the hash of a stored blob.
-    fn candidates(&self, blob: &Bytes) -> Vec<Hash> {
+    pub fn candidates(&self, blob: &Bytes) -> Vec<Hash> {
         let mut found = Vec::new();
         self.scan(blob, &mut found);
         if let Ok(index) = Sb25::open(blob.clone()) {

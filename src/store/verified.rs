@@ -14,7 +14,7 @@ use crate::runtime::simd;
 use crate::{Error, Result};
 
 /// The tree of `blob`, if it is large enough to need one.
-pub(super) fn tree_of(blob: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn tree_of(blob: &[u8]) -> Option<Vec<u8>> {
     let value = |(number, group)| tree::of_group(number, group);
     let groups = || blob.par_chunks(GROUP).enumerate().map(value).collect();
     (blob.len() > tree::MAX_WITHOUT_TREE).then(|| tree::encode(groups()))

@@ -30,14 +30,27 @@ impl Watch {
     ) -> Result<T> {
         let blob = store.get_ranges(hash)?;
         self.blobs.lock().unwrap_or_else(PoisonError::into_inner).push(blob.clone());
-        let (memory, first_failure) = (blob.memory().clone(), self.first_failure.clone());
-        let bytes = match blob.is_loaded() {
-            true => memory.into(),
-            false => LazyBytes::new(memory, move |range| {
-                if let Err(error) = blob.load(range) {
-                    first_failure.get_or_init(|| error.into());
-                }
-            }),
+        let (memory, hints, is_loaded) = (blob.memory().clone(), blob.hints(), blob.is_loaded());
+        let (loaded, watch) = (blob.clone(), self.first_failure.clone());
+        // After a failure the ranges mean nothing, and a host that is down would be waited for again.
+        let load = move |range| {
+            if watch.get().is_none()
+                && let Err(error) = loaded.load(range)
+            {
+                watch.get_or_init(|| error.into());
+            }
+        };
+        let bytes = match (hints, self.first_failure.clone()) {
+            _ if is_loaded => memory.into(),
+            (None, _) => LazyBytes::new(memory, load),
+            (Some(hints), watch) => {
+                let prefetch = move |range| {
+                    if watch.get().is_none() {
+                        blob.prefetch(range);
+                    }
+                };
+                LazyBytes::remote(memory, load, prefetch, hints)
+            }
         };
         self.checked(open(bytes).map_err(Into::into))
     }
@@ -77,6 +90,10 @@ fn copy_of(error: &Arc<Error>) -> Error {
     match **error {
         Error::DamagedBlob { hash } => Error::DamagedBlob { hash },
         Error::Pending => Error::Pending,
+        Error::MissingBlob { hash } => Error::MissingBlob { hash },
+        Error::Remote { ref url, ref reason } => {
+            Error::Remote { url: url.clone(), reason: reason.clone() }
+        }
         _ => Error::Store { cause: Box::new(error.clone()) },
     }
 }

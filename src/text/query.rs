@@ -56,6 +56,25 @@ pub(crate) struct Phrase {
 }
 
 impl Clause {
+    /// The text of each clause that is not boolean.
+    pub fn texts(&self) -> Vec<&str> {
+        let (mut texts, mut left) = (Vec::new(), vec![self]);
+        while let Some(clause) = left.pop() {
+            match clause {
+                Self::Everything => {}
+                Self::Words(text, _) | Self::Word(text) | Self::Phrase(Phrase { text, .. }) => {
+                    texts.push(&**text)
+                }
+                Self::Prefix(text) | Self::Fuzzy(text, _) => texts.push(text),
+                Self::Field(_, inner) => left.push(inner),
+                Self::Boolean { must, should, must_not } => {
+                    left.extend([must, should, must_not].into_iter().flatten())
+                }
+            }
+        }
+        texts
+    }
+
     /// Every document that matches none of `must_not`.
     pub fn none_of(must_not: Vec<Self>) -> Self {
         Self::Boolean { must: vec![Self::Everything], should: Vec::new(), must_not }

@@ -11,6 +11,7 @@
 //! | `builder`, `index`, `flat`, `preference` | The public types |
 //! | `search` | A query: the choice of graph search or scan, filters, and reranking |
 //! | `searcher`, `cache`, `any_index` | An opened graph, the embeddings that it has read, and what the query engine asks of any index |
+//! | `clusters` | An inverted file, which a search over a network takes in place of the graph |
 //! | `construct` | Building the graph |
 //! | `beam` | The beam search that building and searching share |
 //! | `quantise` | RaBitQ codes, the distance estimator with its error bound, and FastScan |
@@ -23,6 +24,7 @@ mod beam;
 mod builder;
 mod cache;
 mod candidate;
+mod clusters;
 mod construct;
 mod embedding;
 mod flat;
@@ -41,6 +43,7 @@ mod stored;
 pub(crate) use self::any_index::VectorIndex;
 pub use self::builder::HNSWBuilder;
 pub(crate) use self::builder::build;
+pub(crate) use self::clusters::{ClusterQuery, build_clusters, centres_end};
 pub use self::embedding::{AnyEmbedding, Element, Embedding};
 pub use self::flat::FlatIndex;
 pub use self::graph::GraphShape;

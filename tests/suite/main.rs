@@ -33,6 +33,8 @@ mod query;
 mod real_data;
 #[cfg(feature = "models")]
 mod real_models;
+#[cfg(feature = "cli")]
+mod remote;
 #[cfg(feature = "input")]
 mod repair;
 mod samples;

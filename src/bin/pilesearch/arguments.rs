@@ -9,7 +9,8 @@ use std::str::FromStr;
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use pilesearch::pipeline::Update;
-use pilesearch::{Collection, Collections, Error, Handle, Key, Snapshot};
+use pilesearch::remote::AnyPile;
+use pilesearch::{Collection, Collections, Error, Key};
 use serde_json::Value as Json;
 
 use crate::keys::Keys;
@@ -18,7 +19,7 @@ use crate::{progress, terminal};
 /// Which collection to read.
 #[derive(Args)]
 pub struct Source {
-    /// The pile file
+    /// The pile: a file, a folder that `push` wrote, or the http://, https:// or s3:// URL of either
     pub pile: PathBuf,
 
     /// The collection's name in the pile
@@ -30,7 +31,7 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn open(&self) -> Result<(Snapshot, Collection)> {
+    pub fn open(&self) -> Result<(AnyPile, Collection)> {
         let pile = self.state.open(&self.pile)?;
         Ok(self.state.collection(&pile, &self.name).map(|collection| (pile, collection))?)
     }
@@ -39,7 +40,7 @@ impl Source {
 /// Which collections to search.
 #[derive(Args)]
 pub struct Sources {
-    /// The pile file
+    /// The pile: a file, a folder that `push` wrote, or the http://, https:// or s3:// URL of either
     pile: PathBuf,
 
     /// The collection's name in the pile. Repeat it to search several as one
@@ -55,7 +56,7 @@ impl Sources {
         let pile = self.state.open(&self.pile)?;
         let opened = match &self.name[..] {
             [only] => self.state.collection(&pile, only).map(Collections::from),
-            several if self.state.at.is_none() => Collections::named(&pile, several),
+            several if self.state.at.is_none() => pile.collections(several),
             _ => Err(Error::BadSetting {
                 name: "--at",
                 reason: "reads one collection, so it cannot go with several names".into(),
@@ -72,7 +73,7 @@ struct State {
     #[arg(long, value_name = "REF", display_order = 901)]
     at: Option<String>,
 
-    /// Check all of each blob that is opened against its hash, and not just the parts that are read
+    /// Check all of each blob of a file that is opened against its hash, and not just the parts that are read
     #[arg(long, display_order = 902)]
     verify: bool,
 
@@ -85,20 +86,17 @@ struct State {
 }
 
 impl State {
-    fn open(&self, path: &Path) -> Result<Snapshot> {
-        let pile = self.keys.open_noting_tail(path)?;
-        Ok(match (self.verify, self.no_verify) {
-            (true, _) => pile.verifying(),
-            (_, true) => pile.unverified(),
-            _ => pile,
+    /// What comes over a network is always checked, range by range.
+    fn open(&self, place: &Path) -> Result<AnyPile> {
+        Ok(match self.keys.open_anywhere(place)? {
+            AnyPile::Local(pile) if self.verify => AnyPile::Local(pile.verifying()),
+            AnyPile::Local(pile) if self.no_verify => AnyPile::Local(pile.unverified()),
+            pile => pile,
         })
     }
 
-    fn collection(&self, pile: &Snapshot, name: &str) -> pilesearch::Result<Collection> {
-        match &self.at {
-            Some(reference) => Collection::open(pile, Handle::from_hash(pile.find(reference)?)),
-            None => Collection::named(pile, name),
-        }
+    fn collection(&self, pile: &AnyPile, name: &str) -> pilesearch::Result<Collection> {
+        self.at.as_ref().map_or_else(|| pile.collection(name), |it| pile.collection_at(it))
     }
 }
 
@@ -133,10 +131,10 @@ impl Target {
 pub struct Guard {
     /// Fail unless the name points at this REF, or with `none` at nothing
     #[arg(long, value_name = "REF|none", display_order = 901)]
-    expect: Option<String>,
+    pub expect: Option<String>,
 
     #[command(flatten)]
-    keys: Keys,
+    pub keys: Keys,
 }
 
 impl Guard {

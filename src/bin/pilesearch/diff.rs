@@ -4,7 +4,6 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::Args;
-use pilesearch::{Collection, Handle};
 use serde_json::json;
 
 use crate::arguments::Format;
@@ -17,7 +16,7 @@ use crate::terminal::{self, harmless};
     pilesearch diff docs.pile main staging\n  \
     pilesearch diff docs.pile main~1 main")]
 pub struct Diff {
-    /// The pile file
+    /// The pile: a file, a folder that `push` wrote, or the URL of either
     pile: PathBuf,
 
     /// The earlier state: a name, NAME~N for its state N back, a hash, or its first 8 digits or more
@@ -37,9 +36,8 @@ pub struct Diff {
 
 impl Diff {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let pile = self.keys.open_noting_tail(&self.pile)?;
-        let open = |reference| Collection::open(&pile, Handle::from_hash(pile.find(reference)?));
-        let (before, after) = (open(&self.before)?, open(&self.after)?);
+        let pile = self.keys.open_anywhere(&self.pile)?;
+        let (before, after) = (pile.collection_at(&self.before)?, pile.collection_at(&self.after)?);
         for change in before.schema().diff(after.schema()) {
             terminal::note(format_args!("the setting {change}"));
         }

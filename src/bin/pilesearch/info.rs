@@ -3,8 +3,9 @@
 use std::io::Write;
 
 use clap::Args;
+use pilesearch::remote::AnyPile;
 use pilesearch::shards::Sharding;
-use pilesearch::{Collection, GraphShape, HNSWSettings, Role, Schema, Snapshot, SpaceSummary};
+use pilesearch::{Collection, GraphShape, HNSWSettings, Role, Schema, SpaceSummary};
 use serde_json::{Value as Json, json};
 
 use crate::arguments::{Format, Source};
@@ -30,10 +31,10 @@ impl Info {
         let (schema, summary) = (collection.schema(), collection.summary()?);
         let mut row = |label: &str, text: String| writeln!(out, "{label:12}{}", harmless(&text));
 
-        let (bytes, blobs) = (size(pile.bytes().len() as u64), pile.blob_count());
+        let (blobs, bytes) = pile.size()?;
         let encrypted = if pile.is_encrypted() { ", encrypted" } else { "" };
-        row("pile", format!("{bytes}, {blobs} blobs{encrypted}"))?;
-        row("names", pile.names().map(|(name, _)| name).collect::<Vec<_>>().join(", "))?;
+        row("pile", format!("{}, {blobs} blobs{encrypted}", size(bytes)))?;
+        row("names", Vec::from_iter(pile.names()?.into_keys()).join(", "))?;
         row("hash", collection.handle().to_string())?;
         row("documents", summary.documents.to_string())?;
         row(
@@ -116,14 +117,13 @@ impl Info {
 }
 
 /// The collection's summary, with its hash and schema and the pile's totals.
-fn as_json(pile: &Snapshot, collection: &Collection) -> anyhow::Result<Json> {
-    let names: Vec<&str> = pile.names().map(|(name, _)| name).collect();
+fn as_json(pile: &AnyPile, collection: &Collection) -> anyhow::Result<Json> {
+    let (names, (blobs, bytes)) = (Vec::from_iter(pile.names()?.into_keys()), pile.size()?);
     let mut json = serde_json::to_value(collection.summary()?)?;
     json["hash"] = collection.handle().to_string().into();
     // By way of text, since an `f32` would gain digits as an `f64`.
     json["schema"] = serde_json::to_string(collection.schema())?.parse()?;
-    json["pile"] =
-        json!({ "bytes": pile.bytes().len(), "blobs": pile.blob_count(), "names": names });
+    json["pile"] = json!({ "bytes": bytes, "blobs": blobs, "names": names });
     if pile.is_encrypted() {
         json["pile"]["encrypted"] = true.into();
     }

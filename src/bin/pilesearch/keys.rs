@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
+use pilesearch::remote::{self, AnyPile, Options};
 use pilesearch::{Damage, Error, Key, Snapshot};
 
 use crate::terminal;
@@ -22,22 +23,38 @@ pub struct Keys {
 impl Keys {
     /// The key to open `pile` with. A plain pile has none, unless a key file says that it must not be plain.
     pub fn of(&self, pile: &Path) -> Result<Option<Key>> {
+        check_is_local(pile)?;
         if self.key_file.is_none() && !Snapshot::needs_key(pile) {
             return Ok(None);
         }
-        let ask = || {
-            Some(
-                prompt(&format!("Passphrase of {}: ", pile.display()))?
-                    .and_then(|it| Ok(Key::new(it)?)),
-            )
+        let missing = || Self::explain(Error::NeedsKey { path: pile.into() });
+        self.given()?.map(Ok).or_else(|| ask(pile)).ok_or_else(missing)?.map(Some)
+    }
+
+    /// How to reach a pile anywhere. A key is looked for only once one is needed.
+    pub fn options(&self) -> Result<Options> {
+        let source = |pile: &Path| match Key::from_environment()? {
+            None => ask(pile).transpose().map_err(|error| Error::Store { cause: error.into() }),
+            found => Ok(found),
         };
-        let missing = || anyhow!("{}; {SOURCES}", Error::NeedsKey { path: pile.into() });
-        self.given()?.map(Ok).or_else(ask).ok_or_else(missing)?.map(Some)
+        Ok(Options::new()
+            .key(self.key_file.as_ref().map(Key::from_file).transpose()?)
+            .key_source(source))
+    }
+
+    /// `error`, with how to give a key if one is missing.
+    pub fn explain(error: Error) -> anyhow::Error {
+        if matches!(error, Error::NeedsKey { .. }) {
+            anyhow!("{error}; {SOURCES}")
+        } else {
+            error.into()
+        }
     }
 
     /// Like [`of`](Self::of), for a verb that writes documents. Says so if they will not be encrypted
     /// although a passphrase is set.
     pub fn for_writing(&self, pile: &Path, encrypt: bool) -> Result<Option<Key>> {
+        check_is_local(pile)?;
         if encrypt && !Snapshot::needs_key(pile) {
             return self.for_new_pile().map(Some);
         }
@@ -63,22 +80,37 @@ impl Keys {
         Ok(Snapshot::open_with(pile, self.of(pile)?.as_ref())?)
     }
 
-    /// Like [`open`](Self::open), and says so if the pile's end is passed over.
-    pub fn open_noting_tail(&self, path: &Path) -> Result<Snapshot> {
-        let pile = self.open(path)?;
-        if let length @ 1.. = pile.tail() {
+    /// Opens a pile that may be remote, and says so if the end of a file is passed over.
+    pub fn open_anywhere(&self, place: &Path) -> Result<AnyPile> {
+        let opened = remote::open(place, &self.options()?).map_err(Self::explain)?;
+        if let AnyPile::Local(pile) = &opened
+            && let length @ 1.. = pile.tail()
+        {
             let tail = Damage::Tail { offset: pile.bytes().len() as u64, length };
             terminal::note(format_args!(
                 "{}: {tail}; reading the commit before them",
-                path.display()
+                place.display()
             ));
         }
-        Ok(pile)
+        Ok(opened)
     }
 
     fn given(&self) -> pilesearch::Result<Option<Key>> {
         self.key_file.as_ref().map_or_else(Key::from_environment, |it| Key::from_file(it).map(Some))
     }
+}
+
+/// The URL is not shown, since it may be signed.
+fn check_is_local(pile: &Path) -> pilesearch::Result<()> {
+    let reason = "must be a file for this; `pull` makes one of a URL or a pushed folder, and `push` ships one";
+    match remote::is_remote(pile) {
+        true => Err(Error::BadSetting { name: "the pile", reason: reason.into() }),
+        false => Ok(()),
+    }
+}
+
+fn ask(pile: &Path) -> Option<Result<Key>> {
+    Some(prompt(&format!("Passphrase of {}: ", pile.display()))?.and_then(|it| Ok(Key::new(it)?)))
 }
 
 /// Asks twice for a new passphrase, if there is a terminal to ask on.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use chrono::{DateTime, SecondsFormat, Utc};
 use clap::Args;
-use pilesearch::{Collection, Error, Manifest};
+use pilesearch::Error;
 use serde_json::json;
 
 use crate::arguments::Format;
@@ -15,7 +15,7 @@ use crate::keys::Keys;
 #[derive(Args)]
 #[command(after_help = "Example:\n  pilesearch log docs.pile")]
 pub struct Log {
-    /// The pile file
+    /// The pile: a file, a folder that `push` wrote, or the URL of either
     pile: PathBuf,
 
     /// The collection's name in the pile
@@ -31,26 +31,19 @@ pub struct Log {
 
 impl Log {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let pile = self.keys.open_noting_tail(&self.pile)?;
-        let mut is_known = false;
-        for commit in pile.log(&self.name) {
-            let commit = commit?;
-            let handle = commit.resolve(&self.name)?;
-            let time =
-                DateTime::<Utc>::from(commit.time()).to_rfc3339_opts(SecondsFormat::Secs, true);
-            let documents = match Collection::open(&pile, handle) {
+        let pile = self.keys.open_anywhere(&self.pile)?;
+        for state in pile.log(&self.name)? {
+            let (hash, time) = state?;
+            let time = DateTime::<Utc>::from(time).to_rfc3339_opts(SecondsFormat::Secs, true);
+            let documents = match pile.collection_at(&hash.to_string()) {
                 Ok(collection) => Some(collection.len()),
                 Err(Error::Format(_)) => None,
                 Err(error) => return Err(error.into()),
             };
             let content =
                 documents.map_or("not a collection".into(), |it| format!("{it} documents"));
-            let json = json!({ "hash": handle.to_string(), "time": time, "documents": documents });
-            self.format.print(out, json, format_args!("{handle}  {time}  {content}"))?;
-            is_known = true;
-        }
-        if !is_known {
-            pile.resolve::<Manifest>(&self.name)?;
+            let json = json!({ "hash": hash.to_string(), "time": time, "documents": documents });
+            self.format.print(out, json, format_args!("{hash}  {time}  {content}"))?;
         }
         Ok(())
     }

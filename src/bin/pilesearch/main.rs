@@ -19,6 +19,8 @@ mod log;
 mod models;
 mod names;
 mod progress;
+mod pull;
+mod push;
 mod repair;
 mod search;
 mod set;
@@ -61,6 +63,8 @@ enum Verb {
     Log(log::Log),
     Diff(diff::Diff),
     Export(export::Export),
+    Push(push::Push),
+    Pull(pull::Pull),
     Info(info::Info),
     Dump(dump::Dump),
     Verify(verify::Verify),
@@ -102,6 +106,8 @@ impl Command {
             Verb::Unset(verb) => verb.run(),
             Verb::Diff(verb) => verb.run(&mut out),
             Verb::Export(verb) => verb.run(&mut out),
+            Verb::Push(verb) => verb.run(&mut out),
+            Verb::Pull(verb) => verb.run(&mut out),
             Verb::Log(verb) => verb.run(&mut out),
             Verb::Squash(verb) => verb.run(),
             Verb::Get(verb) => verb.run(&mut out),

@@ -14,7 +14,7 @@ use crate::terminal::harmless;
 #[derive(Args)]
 #[command(after_help = "Example:\n  pilesearch names docs.pile")]
 pub struct Names {
-    /// The pile file
+    /// The pile: a file, a folder that `push` wrote, or the URL of either
     pile: PathBuf,
 
     #[command(flatten)]
@@ -26,9 +26,9 @@ pub struct Names {
 
 impl Names {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        for (name, hash) in self.keys.open_noting_tail(&self.pile)?.names() {
+        for (name, hash) in self.keys.open_anywhere(&self.pile)?.names()? {
             let json = json!({ "name": name, "hash": hash.to_string() });
-            self.format.print(out, json, format_args!("{}\t{hash}", harmless(name)))?;
+            self.format.print(out, json, format_args!("{}\t{hash}", harmless(&name)))?;
         }
         Ok(())
     }

@@ -2,9 +2,11 @@
 
 use std::env;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
-use pilesearch::{Key, Snapshot, pipeline};
+use pilesearch::remote::{self, Squashed};
+use pilesearch::{Error, Key, Snapshot, pipeline};
 
 use crate::keys::{self, Keys};
 use crate::progress;
@@ -20,12 +22,16 @@ const NEW_PASSPHRASE: &str = "PILESEARCH_NEW_PASSPHRASE";
     pilesearch squash notes.pile --encrypt\n  \
     pilesearch squash notes.pile --key-file old.key --new-key-file new.key")]
 pub struct Squash {
-    /// The pile file
+    /// The pile file, a folder that `push` wrote, or s3://bucket/prefix/
     pile: PathBuf,
 
     /// How many earlier commits to keep readable. Those that moved no name do not count
     #[arg(long, value_name = "N", default_value_t = 0)]
     keep: usize,
+
+    /// In a pushed pile, delete a file once a squash has found it unused this long ago. Readers have until then
+    #[arg(long, value_name = "SECONDS", default_value_t = 3600)]
+    grace: u64,
 
     /// First compact each collection that stores deleted or replaced documents, so that their bytes
     /// leave the file
@@ -51,6 +57,9 @@ pub struct Squash {
 
 impl Squash {
     pub fn run(self) -> anyhow::Result<()> {
+        if remote::is_remote(&self.pile) {
+            return self.run_on_packs();
+        }
         // With --encrypt, the key that is given for a plain pile is its new one.
         let is_to_be_encrypted = self.encrypt && !Snapshot::needs_key(&self.pile);
         let old = if is_to_be_encrypted { None } else { self.keys.of(&self.pile)? };
@@ -73,6 +82,28 @@ impl Squash {
         let [before, after] =
             [before, pile.snapshot().bytes().len()].map(|bytes| size(bytes as u64));
         terminal::note(format_args!("squashed from {before} to {after}{change}"));
+        Ok(())
+    }
+
+    fn run_on_packs(&self) -> anyhow::Result<()> {
+        if self.purge || self.encrypt || self.decrypt || self.new_key_file.is_some() {
+            let reason =
+                "takes only --keep and --grace; change the pile that it came from, and push that"
+                    .into();
+            return Err(Error::BadSetting { name: "a pushed pile", reason }.into());
+        }
+        let (grace, options) = (Duration::from_secs(self.grace), self.keys.options()?);
+        let outcome =
+            remote::squash(&self.pile, self.keep, grace, &options.progress(progress::bar()));
+        let Squashed { deleted, retired, .. } = outcome.map_err(Keys::explain)?;
+        let waiting = format!(
+            "; {retired} more are kept for readers until a squash in {} seconds",
+            self.grace
+        );
+        terminal::note(format_args!(
+            "deleted {deleted} files{}",
+            if retired > 0 { &waiting } else { "" }
+        ));
         Ok(())
     }
 

@@ -3,15 +3,17 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use pilesearch::remote::{self, Options};
 
 use crate::arguments::Guard;
+use crate::keys::Keys;
 use crate::terminal;
 
 /// Remove a name. What it pointed at stays until the pile is squashed
 #[derive(Args)]
 #[command(after_help = "Example:\n  pilesearch unset docs.pile staging")]
 pub struct Unset {
-    /// The pile file
+    /// The pile file, a folder that `push` wrote, or s3://bucket/prefix/
     pile: PathBuf,
 
     /// The name to remove
@@ -23,7 +25,13 @@ pub struct Unset {
 
 impl Unset {
     pub fn run(self) -> anyhow::Result<()> {
-        let hash = self.guard.update(&self.pile, &self.name)?.unset()?;
+        let hash = if remote::is_remote(&self.pile) {
+            let options =
+                self.guard.expect.iter().fold(self.guard.keys.options()?, Options::expect);
+            remote::unset(&self.pile, &self.name, &options).map_err(Keys::explain)?
+        } else {
+            self.guard.update(&self.pile, &self.name)?.unset()?
+        };
         terminal::note(format_args!("removed {:?}, which pointed at {hash}", self.name));
         Ok(())
     }

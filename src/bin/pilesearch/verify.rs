@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 use clap::Args;
-use pilesearch::{Fault, Snapshot};
+use pilesearch::{Fault, remote};
 use serde_json::json;
 
 use crate::arguments::Format;
@@ -16,7 +16,7 @@ use crate::terminal::{harmless, print_json, size};
 #[derive(Args)]
 #[command(after_help = "Example:\n  pilesearch verify docs.pile")]
 pub struct Verify {
-    /// The pile file
+    /// The pile: a file, a folder that `push` wrote, or the URL of either
     pile: PathBuf,
 
     #[command(flatten)]
@@ -28,17 +28,26 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
+        if remote::is_remote(&self.pile) {
+            let pile = self.keys.open_anywhere(&self.pile)?;
+            pile.check()?;
+            return Ok(self.print(pile.size()?, &[], out)?);
+        }
         let pile = self.keys.open(&self.pile)?;
         let faults = pile.verify();
-        let printed = self.print(&pile, &faults, out);
+        let printed = self.print((pile.blob_count(), pile.bytes().len() as u64), &faults, out);
         // A reader that has seen enough must not turn the failure into a success.
         let path = self.pile.display();
         ensure!(faults.is_empty(), "{path} is damaged; `pilesearch repair` saves what is intact");
         Ok(printed?)
     }
 
-    fn print(&self, pile: &Snapshot, faults: &[Fault], out: &mut dyn Write) -> std::io::Result<()> {
-        let (blobs, bytes) = (pile.blob_count(), pile.bytes().len() as u64);
+    fn print(
+        &self,
+        (blobs, bytes): (u64, u64),
+        faults: &[Fault],
+        out: &mut dyn Write,
+    ) -> std::io::Result<()> {
         if self.format.is_json() {
             let fault = |fault: &Fault| {
                 let needer = |(name, role): &(_, _)| json!({ "name": name, "role": role });

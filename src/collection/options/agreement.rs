@@ -43,6 +43,7 @@ impl IndexOptions {
         applied.shards = given.shards.or(applied.shards);
         applied.positions &= given.positions;
         applied.row_ids |= given.row_ids;
+        applied.clusters |= given.clusters;
         applied.f16 |= given.f16;
         if let Some(settings) = &mut applied.embed {
             if !self.embed_field.is_empty() {

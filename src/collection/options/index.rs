@@ -108,6 +108,10 @@ pub struct IndexOptions {
     #[cfg_attr(feature = "cli", arg(long))]
     pub f16: bool,
 
+    /// Add what a vector search over a network needs: compact codes, grouped by their nearest centre
+    #[cfg_attr(feature = "cli", arg(long))]
+    pub clusters: bool,
+
     /// How vectors are compared: cosine (default), l2 or dot
     #[serde(deserialize_with = "lists::items")]
     #[cfg_attr(feature = "cli", arg(long, value_name = "[SPACE=]METRIC"))]
@@ -215,7 +219,12 @@ impl IndexOptions {
         let usual = BM25Settings::default();
         let bm25 = usual.k1(self.k1.unwrap_or(usual.k1)).b(self.b.unwrap_or(usual.b));
         let mut schema = Schema::new().bm25(bm25).positions(!self.no_positions).f16(self.f16);
-        schema = self.id.iter().fold(schema, Schema::ids_from).row_ids(self.row_ids);
+        schema = self
+            .id
+            .iter()
+            .fold(schema, Schema::ids_from)
+            .row_ids(self.row_ids)
+            .clusters(self.clusters);
         schema = self.sharding()?.into_iter().fold(schema, Schema::shards);
         schema.analysis = analysis(self.analyser.as_deref(), self.language.as_deref())?;
         for text in &self.text {

@@ -60,6 +60,8 @@ pub struct Schema {
     pub(super) f16: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) row_ids: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) clusters: bool,
 }
 
 impl Default for Schema {
@@ -77,6 +79,7 @@ impl Default for Schema {
             embed: None,
             f16: false,
             row_ids: false,
+            clusters: false,
         }
     }
 }
@@ -211,6 +214,18 @@ impl Schema {
     /// Whether the ids of input are its row numbers even if it has a field `_id` or `id`.
     pub fn row_ids(self, row_ids: bool) -> Self {
         Self { row_ids, ..self }
+    }
+
+    /// Whether each space also gets compact codes that are grouped by their nearest centre. A search over a
+    /// network reads some of those groups in one round trip, where a walk of the graph takes dozens.
+    #[doc(alias("IVF", "inverted file"))]
+    pub fn clusters(self, clusters: bool) -> Self {
+        Self { clusters, ..self }
+    }
+
+    /// See [`clusters`](Self::clusters).
+    pub fn has_clusters(&self) -> bool {
+        self.clusters
     }
 
     /// The field that holds the ids in the input, if there is one.

@@ -24,6 +24,7 @@ impl Schema {
             embed,
             f16,
             row_ids,
+            clusters,
         } = self;
         let &BM25Settings { k1, b, delta } = bm25;
         let bm25 = stored::Bm25::new(k1, b, delta);
@@ -46,6 +47,7 @@ impl Schema {
         }
         schema.elements = f16.then_some(stored::Elements::F16);
         schema.ids = row_ids.then_some(stored::Ids::Rows);
+        schema.clusters = *clusters;
         schema.rules = analysis.is_standard().then_some(stored::Rules::Standard);
         schema.shards = shards.as_ref().map(Sharding::stored);
         schema
@@ -61,6 +63,7 @@ impl Schema {
             bm25: BM25Settings { k1, b, delta },
             models: stored.models,
             f16: stored.elements.is_some(),
+            clusters: stored.clusters,
             row_ids: stored.ids.is_some(),
             ..Self::new()
         };

@@ -82,7 +82,7 @@ fn sorted(search: &ResolvedSearch<'_>, by: SortField, k: usize) -> Result<Vec<Ca
 
 /// The `k` best by one side, without the search's examples.
 fn top_docs(search: &ResolvedSearch<'_>, side: AnySide<'_>, k: usize) -> Result<Vec<Candidate>> {
-    let mut best = search.collect(TopDocs::new(&side.retriever, k + search.excluded.len()))?;
+    let mut best = TopDocs::find(search, &side.retriever, k + search.excluded.len())?;
     best.retain(|candidate| !search.excluded.contains(&candidate.key));
     best.truncate(k);
     search.lap(|| side.retriever.side().to_string());

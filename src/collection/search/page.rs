@@ -19,9 +19,15 @@ pub(super) fn hits(search: &ResolvedSearch<'_>, offset: usize, k: usize) -> Resu
         return Ok(Vec::new());
     }
     let firsts = firsts(search, k, offset.saturating_add(k))?;
+    remember(search, firsts.get(offset..).unwrap_or_default());
     let hits = firsts.into_iter().skip(offset).map(|fused| hit(search, fused)).collect();
     search.lap(|| "page".into());
     hits
+}
+
+/// Lets a remote collection find these `hits` again without a round trip.
+pub(super) fn remember(search: &ResolvedSearch<'_>, hits: &[Fused]) {
+    search.collection.remember(hits.iter().map(|it| (it.candidate.key, it.candidate.address)));
 }
 
 pub(super) fn hit(search: &ResolvedSearch<'_>, Fused { candidate, sides }: Fused) -> Result<Hit> {

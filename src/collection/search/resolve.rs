@@ -65,6 +65,9 @@ pub(super) type AnySide<'a> = &'a Weighted<dyn Retriever + 'a>;
 impl<'a> ResolvedSearch<'a> {
     pub fn new(context: Context<'a>, search: &Search, goal: Goal) -> Result<Self> {
         let Context { collection, peers, recorder, .. } = context;
+        if collection.is_remote() && matches!(goal, Goal::Hits) {
+            collection.prefetch_directories();
+        }
         let filtered = search.filter.as_ref().map(|it| it.select(collection)).transpose()?;
         recorder.filter(|_| filtered.is_some()).inspect(|recorder| recorder.lap("filter".into()));
         // A filter, a sort and a count read whole columns or lists, and so gain from read-ahead.

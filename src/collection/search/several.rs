@@ -220,7 +220,9 @@ impl Collections {
         // 1. Take each collection's first hits, last first.
         let mut rankings = Vec::new();
         for resolved in &all {
-            let firsts = page::firsts(resolved, search.k, end)?.into_iter().rev();
+            let firsts = page::firsts(resolved, search.k, end)?;
+            page::remember(resolved, &firsts);
+            let firsts = firsts.into_iter().rev();
             rankings.push(firsts.map(|it| Head::new(resolved, it)).collect::<Result<Vec<_>>>()?);
         }
         // 2. Merge them. Each keeps its own order, so pages stay as stable as its own.

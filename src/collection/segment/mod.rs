@@ -9,6 +9,7 @@ mod write;
 
 use std::sync::{Arc, OnceLock};
 
+use pilesearch_formats::clusters::{self, Clusters};
 use pilesearch_formats::documents::{DIRECTORY_FORMAT, Directory};
 use pilesearch_formats::field::{self, FieldIndex};
 use pilesearch_formats::lazy::LazyBytes;
@@ -50,6 +51,7 @@ pub(super) struct Segment {
     spaces: Vec<OnceLock<Space>>,
     /// The maps of those spaces, which can be opened without their graphs.
     node_maps: Vec<OnceLock<NodeMap>>,
+    clusters: Vec<OnceLock<Clusters>>,
 }
 
 /// A segment's vectors in one space.
@@ -70,6 +72,7 @@ impl Segment {
         let fields = schema.fields().map(|_| OnceLock::new()).collect();
         let spaces = schema.spaces().map(|_| OnceLock::new()).collect();
         let node_maps = schema.spaces().map(|_| OnceLock::new()).collect();
+        let clusters = schema.spaces().map(|_| OnceLock::new()).collect();
         let (live, positions, directory) = Default::default();
         Ok(Self {
             store,
@@ -83,6 +86,7 @@ impl Segment {
             fields,
             spaces,
             node_maps,
+            clusters,
         })
     }
 
@@ -128,21 +132,24 @@ impl Segment {
 
     /// Binds `expression` to this segment's postings.
     pub fn plan<'a>(&'a self, expression: &'a Expression, arena: &'a Arena) -> Result<Plan<'a>> {
-        let open = || {
-            self.parts.get(positions::FORMAT, 0).map_err(|_| Error::NoPositions)?;
-            self.part(positions::FORMAT, 0, Positions::open_lazy)
-        };
-        let scores_fields_alone = self.scores_fields_alone;
-        let counts_in_fields = scores_fields_alone
+        let positions = self.needs_positions(expression).then(|| self.positions()).transpose()?;
+        let (index, scores_fields_alone) = (self.text.view(), self.scores_fields_alone);
+        Plan::new(expression, Searched { index, positions, scores_fields_alone }, arena)
+    }
+
+    #[inline]
+    pub fn needs_positions(&self, expression: &Expression) -> bool {
+        let counts_in_fields = self.scores_fields_alone
             && expression.has_field()
             && self.parts.all(positions::FORMAT).next().is_some();
-        let needs_positions = expression.has_phrase() || counts_in_fields;
-        let positions = needs_positions.then(|| get_or_open(&self.positions, open)).transpose()?;
-        Plan::new(
-            expression,
-            Searched { index: self.text.view(), positions, scores_fields_alone },
-            arena,
-        )
+        expression.has_phrase() || counts_in_fields
+    }
+
+    pub fn positions(&self) -> Result<&Positions> {
+        get_or_open(&self.positions, || {
+            self.parts.get(positions::FORMAT, 0).map_err(|_| Error::NoPositions)?;
+            self.part(positions::FORMAT, 0, Positions::open_lazy)
+        })
     }
 
     pub fn directory(&self) -> Result<&Directory> {
@@ -155,6 +162,7 @@ impl Segment {
 
     pub fn space(&self, space: usize) -> Result<&Space> {
         get_or_open(&self.spaces[space], || {
+            self.store.prefetch(self.parts.get(node_map::FORMAT, space)?, 0..1);
             Ok(Space {
                 searcher: Searcher::attach(
                     self.part(sh25::FORMAT, space, Sh25::open_lazy)?,
@@ -172,6 +180,12 @@ impl Segment {
         })
     }
 
+    pub fn clusters(&self, space: usize) -> Result<&Clusters> {
+        get_or_open(&self.clusters[space], || {
+            self.part(clusters::FORMAT, space, Clusters::open_lazy)
+        })
+    }
+
     /// The live document with this key.
     pub fn number(&self, key: &Value) -> Option<u32> {
         self.text.view().keys().rank(key).filter(|&number| !self.deleted.contains(number))
@@ -181,12 +195,12 @@ impl Segment {
         self.text.view().keys().value(number)
     }
 
-    /// Starts loading the keys of these documents, so that their cache misses overlap.
-    pub fn prefetch_keys(&self, numbers: impl Iterator<Item = u32>) {
-        for address in numbers.map(|number| self.text.view().keys().address(number)) {
-            simd::prefetch(address);
-            simd::prefetch(address.wrapping_add(48));
-        }
+    /// Starts loading the key of a document, so that the cache misses of several overlap.
+    #[inline]
+    pub fn prefetch_key(&self, number: u32) {
+        let address = self.text.view().keys().address(number);
+        simd::prefetch(address);
+        simd::prefetch(address.wrapping_add(48));
     }
 
     pub fn record(&self, number: u32) -> Result<Record> {

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use pilesearch_formats::documents::DIRECTORY_FORMAT;
 use pilesearch_formats::field::{self, FieldIndex};
 use pilesearch_formats::node_map::{self, NodeMap};
-use pilesearch_formats::{Hash, Value, embedding_cache, positions, sb25, sh25};
+use pilesearch_formats::{Hash, Value, clusters, embedding_cache, positions, sb25, sh25};
 
 use super::reuse::GraphInputs;
 use super::{PreparedVector, Runs};
@@ -54,9 +54,7 @@ impl SegmentWriter<'_> {
         }
         parts.add(DIRECTORY_FORMAT, 0, stored::write(documents, self.reporter, store)?);
         for (space, (_, settings)) in self.schema.spaces().enumerate() {
-            let (graph, map) = self.index_vectors(space, &settings, documents, store)?;
-            parts.add(sh25::FORMAT, space, graph);
-            parts.add(node_map::FORMAT, space, map);
+            self.index_vectors(space, &settings, documents, &mut parts, store)?;
         }
         Ok(parts)
     }
@@ -134,14 +132,16 @@ impl SegmentWriter<'_> {
         Ok(columns.into_par_iter().map(encode).collect())
     }
 
-    /// Stores the embeddings in the `space` with this number, their graph, and its map to the documents.
+    /// Stores the embeddings in the `space` with this number, their graph, its map to the documents, and
+    /// any clusters.
     fn index_vectors(
         &self,
         space: usize,
         settings: &HNSWSettings,
         documents: &Runs,
+        parts: &mut Parts,
         store: &mut dyn BlobSink,
-    ) -> Result<(Hash, Hash)> {
+    ) -> Result<()> {
         let blobs_of = |vectors: Box<[PreparedVector]>| {
             vectors.into_iter().filter(|vector| vector.space == space).map(|vector| vector.blob)
         };
@@ -166,6 +166,11 @@ impl SegmentWriter<'_> {
         let is_linked = documents.keys().len().max(hashes.len()) >= self.min_graph_size;
         let nodes = Nodes::new(hashes.clone(), &passes)?;
         let ranks: Vec<u32> = hashes.into_par_iter().map(|hash| nodes.rank(&hash)).collect();
+        if self.schema.has_clusters() {
+            let of_documents: Vec<_> = ends.windows(2).map(|run| &ranks[run[0]..run[1]]).collect();
+            let blob = vector::build_clusters(settings, &nodes, &of_documents, self.reporter)?;
+            parts.add(clusters::FORMAT, space, put_bytes(store, blob)?);
+        }
         let inputs = GraphInputs { settings, handles: &nodes.handles, is_linked };
         let graph = match inputs.reuse(self.earlier, store)? {
             Some(graph) => graph,
@@ -174,7 +179,9 @@ impl SegmentWriter<'_> {
         let by_rank: Vec<u32> = graph.by_rank().collect();
         let nodes: Vec<u32> = ranks.into_iter().map(|rank| by_rank[rank as usize]).collect();
         let map = NodeMap::encode_all(ends.windows(2).map(|run| &nodes[run[0]..run[1]]));
-        Ok((put_bytes(store, graph.sections().bytes().clone())?, put_bytes(store, map)?))
+        parts.add(sh25::FORMAT, space, put_bytes(store, graph.sections().bytes().clone())?);
+        parts.add(node_map::FORMAT, space, put_bytes(store, map)?);
+        Ok(())
     }
 }
 

@@ -118,12 +118,13 @@ impl ShardBuilder {
     }
 }
 
+/// A remote shard is taken as it is, since checking it would download all of it.
 fn is_sound(parts: &Parts, store: &dyn BlobSource) -> bool {
     let mut check = |blob: Result<(Hash, _)>| match blob?.0 {
         hash if Hash::of(&store.get_bytes(hash)?) == hash => Ok(()),
         hash => Err(Error::DamagedBlob { hash }),
     };
-    parts.for_each_blob(store, &mut check).is_ok()
+    store.is_remote() || parts.for_each_blob(store, &mut check).is_ok()
 }
 
 /// A store for working out a hash alone.

@@ -4,6 +4,7 @@ use pilesearch_formats::Value;
 use pilesearch_formats::sb25::END;
 
 use crate::bm25::FieldMask;
+use crate::collection::prefetch;
 use crate::collection::segment::Segment;
 use crate::{BM25Index, Collection, Result};
 
@@ -34,6 +35,15 @@ impl<'a> Statistics<'a> {
 
     pub fn indexes(self) -> impl Iterator<Item = &'a BM25Index> {
         self.alike().flat_map(Collection::indexes)
+    }
+
+    pub fn is_remote(self) -> bool {
+        self.own.is_remote()
+    }
+
+    /// Prefetches what [`frequency`](Self::frequency) reads for `terms`.
+    pub fn prefetch(self, terms: &[Value]) {
+        prefetch::frequencies(&Vec::from_iter(self.alike().flat_map(Collection::segments)), terms);
     }
 
     /// The term of `word`, if any index has it.

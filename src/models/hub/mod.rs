@@ -16,7 +16,8 @@ use ureq::http::{Method, Request, Response, Uri};
 use self::cache::Cache;
 pub(super) use self::cache::home;
 use super::files::WEIGHTS;
-use super::{Failure, http, variable};
+use super::{Failure, variable};
+use crate::http;
 use crate::runtime::Reporter;
 
 const MAX_REDIRECTS: usize = 5;
@@ -129,7 +130,7 @@ impl Repository {
             };
             let request =
                 request.body(()).map_err(|_| "the token for Hugging Face is malformed")?;
-            let response = http::agent(&url, PATIENCE).run(request).map_err(|cause| {
+            let response = http::config(&url, PATIENCE).build().new_agent().run(request).map_err(|cause| {
                 format!(
                     "it is not in the cache, and {origin} cannot be reached ({cause}); connect to \
                      the network once, or give a folder that has the model"

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | a commit is made atomic and durable | `writer`, then `appender` |
 //! | the last commit is found, also after a crash or damage | `recovery`, then `copies` |
-//! | a hash leads to a blob | `snapshot`, `runs`, and `partial` for a remote file |
+//! | a hash leads to a blob | `snapshot`, `runs`, and `ranged` for a remote file |
 //! | a blob is checked as it is read | `fetch` |
 //! | a pile is encrypted | `encrypted`, which lies under `disk` and `image` |
 //! | garbage is collected | `squash` |
@@ -24,8 +24,8 @@ mod lock;
 mod names;
 mod notice;
 mod paging;
-mod partial;
 mod permissions;
+mod ranged;
 mod records;
 mod recovery;
 mod refs;
@@ -37,12 +37,15 @@ mod tail;
 mod verify;
 mod writer;
 
+pub(super) use self::encrypted::{assemble, pages_of};
 pub use self::names::Move;
 pub use self::notice::Notice;
 pub(crate) use self::paging::{SparseReads, expect_scattered_reads};
-pub use self::partial::PartialPile;
+pub(super) use self::ranged::RangedPile;
+pub(super) use self::refs::{MIN_DIGITS, is_hex, prefixes_starting};
 pub(crate) use self::salvage::Salvage;
 pub use self::snapshot::Snapshot;
+pub(super) use self::snapshot::{resolve, time_of};
 pub use self::verify::Damage;
 pub use self::writer::Pile;
 #[cfg(feature = "input")]

@@ -41,7 +41,7 @@ impl Move {
         Self { expected: Some(None), ..self }
     }
 
-    pub(super) fn apply(self, names: &mut BTreeMap<String, Hash>) -> Result<()> {
+    pub(crate) fn apply(self, names: &mut BTreeMap<String, Hash>) -> Result<()> {
         let Self { name, target, expected } = self;
         let is_valid = is_valid_name(&name);
         let rule = "1 to 255 bytes without control characters";

@@ -1,6 +1,7 @@
 //! References: the ways to spell a blob of a pile, much as git spells a revision.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use pilesearch_formats::Hash;
 
@@ -9,7 +10,7 @@ use crate::error::choices;
 use crate::{Bytes, Error, Result};
 
 /// The fewest hex digits that are taken for the start of a hash.
-const MIN_DIGITS: usize = 8;
+pub(in crate::store) const MIN_DIGITS: usize = 8;
 
 impl Snapshot {
     /// The blob that `reference` stands for. An error says what was found instead.
@@ -83,9 +84,7 @@ impl Snapshot {
         }
         // The index has the first 16 digits of each hash, and its record has the rest.
         let digits = digits.to_ascii_lowercase();
-        let indexed = &digits[..digits.len().min(16)];
-        let [least, greatest] = [format!("{indexed:0<16}"), format!("{indexed:f<16}")]
-            .map(|bound| u64::from_str_radix(&bound, 16).expect("these are 16 hex digits"));
+        let (least, greatest) = prefixes_starting(&digits).into_inner();
         // Damage could hide a second blob that starts so.
         self.state.check_runs(&self.state.runs)?;
         for entries in self.state.runs.iter().map(|run| run.entries.all()) {
@@ -101,6 +100,15 @@ impl Snapshot {
     }
 }
 
-fn is_hex(text: &str) -> bool {
+/// The [prefixes](Hash::prefix) of the hashes that start with these hex `digits`.
+pub(in crate::store) fn prefixes_starting(digits: &str) -> RangeInclusive<u64> {
+    let filled = |filler: u32| {
+        let all = digits.chars().filter_map(|it| it.to_digit(16)).chain(std::iter::repeat(filler));
+        all.take(16).fold(0, |prefix, digit| prefix << 4 | u64::from(digit))
+    };
+    filled(0)..=filled(15)
+}
+
+pub(in crate::store) fn is_hex(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_hexdigit())
 }

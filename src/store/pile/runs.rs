@@ -8,7 +8,7 @@
 //! lets interpolation search take the index of a B-tree or fence pointers.
 
 use std::convert::Infallible;
-use std::ops::{Deref, Range};
+use std::ops::{Deref, Range, RangeInclusive};
 
 use pilesearch_formats::lazy::Lazy;
 use pilesearch_formats::pile::RunEntry;
@@ -27,7 +27,7 @@ impl Run {
     /// Where the blobs lie whose hashes have this prefix, newest first.
     pub fn offsets(&self, prefix: u64) -> impl Iterator<Item = u64> {
         let window = |range| Ok::<_, Infallible>(self.entries.get(range).unwrap_or_default());
-        let Ok(offsets) = search(self.entries.len(), prefix, window);
+        let Ok(offsets) = search(self.entries.len(), prefix..=prefix, window);
         offsets
     }
 
@@ -54,17 +54,18 @@ impl Run {
     }
 }
 
-/// [`Run::offsets`] for a run of `length` entries that need not be in memory: `window` reads any
-/// range.
+/// [`Run::offsets`] for some `prefixes` that are close together, in a run of `length` entries that need not be
+/// in memory: `window` reads any range.
 ///
 /// Hashes are uniform, so a prefix predicts its index to within about the square root of the
 /// length. Searching out from there touches a page or two, however long the run is.
 pub(super) fn search<W: Deref<Target = [RunEntry]>, E>(
     length: usize,
-    prefix: u64,
+    prefixes: RangeInclusive<u64>,
     window: impl Fn(Range<usize>) -> Result<W, E>,
 ) -> Result<impl Iterator<Item = u64>, E> {
     // 1. Interpolate the index from the prefix.
+    let prefix = *prefixes.end();
     let guess = guess(prefix, length);
     let mut radius = length.isqrt() + 1;
     loop {
@@ -73,7 +74,8 @@ pub(super) fn search<W: Deref<Target = [RunEntry]>, E>(
         let high = length.min(guess.saturating_add(radius));
         let entries = window(low..high)?;
         let end = count_up_to(prefix, &entries, length);
-        let start = end - entries[..end].iter().rev().take_while(|it| it.prefix == prefix).count();
+        let is_wanted = |entry: &&RunEntry| prefixes.contains(&entry.prefix.get());
+        let start = end - entries[..end].iter().rev().take_while(is_wanted).count();
         // 3. If they may go on beyond the window, widen it and try again.
         if (start > 0 || low == 0) && (end < entries.len() || high == length) {
             return Ok((start..end).rev().map(move |index| entries[index].offset.get()));

@@ -1,5 +1,6 @@
 //! The reader of a pile: an immutable, memory-mapped view of one commit.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -164,14 +165,12 @@ impl Snapshot {
 
     /// When this commit was made.
     pub fn time(&self) -> SystemTime {
-        // No later than the year 9999, whatever the bytes say.
-        SystemTime::UNIX_EPOCH
-            + Duration::from_millis(self.state.commit.time.min(253_402_300_799_999))
+        time_of(self.state.commit.time)
     }
 
     /// The handle that `name` points at, or [`Error::UnknownName`].
     pub fn resolve<T>(&self, name: &str) -> Result<Handle<T>> {
-        resolve(&self.state.commit, name)
+        resolve(&self.state.commit.names, name)
     }
 
     /// Every name, in order, with what it points at.
@@ -196,9 +195,12 @@ impl Snapshot {
 
     /// Starts a mark phase over this snapshot's blobs.
     pub(crate) fn marker(&self) -> Marker<'_> {
-        let entries = self.state.runs.iter().flat_map(|run| run.entries.all());
-        let prefixes = entries.map(|entry| entry.prefix.get());
-        Marker::new(Box::new(|hash| self.state.find(hash)), self.blob_count(), prefixes)
+        Marker::new(Box::new(|hash| self.state.find(hash)), self.blob_count(), self.prefixes())
+    }
+
+    /// The [prefix](Hash::prefix) of each blob.
+    pub(crate) fn prefixes(&self) -> impl Iterator<Item = u64> {
+        self.state.runs.iter().flat_map(|run| run.entries.all()).map(|entry| entry.prefix.get())
     }
 }
 
@@ -300,7 +302,15 @@ pub(super) fn check_file_header(bytes: &[u8], path: &Path) -> Result<()> {
     })
 }
 
-pub(super) fn resolve<T>(Commit { names, .. }: &Commit, name: &str) -> Result<Handle<T>> {
+/// From milliseconds since 1970. No later than the year 9999, whatever the bytes say.
+pub(in crate::store) fn time_of(stored: u64) -> SystemTime {
+    SystemTime::UNIX_EPOCH + Duration::from_millis(stored.min(253_402_300_799_999))
+}
+
+pub(in crate::store) fn resolve<T>(
+    names: &BTreeMap<String, Hash>,
+    name: &str,
+) -> Result<Handle<T>> {
     let unknown =
         || Error::UnknownName { name: name.into(), known: names.keys().cloned().collect() };
     names.get(name).map(|&hash| Handle::from_hash(hash)).ok_or_else(unknown)

@@ -15,6 +15,7 @@ mod select;
 pub(super) use self::bulk::{Clustered, inverse, link_clusters};
 pub(super) use self::connect::repair_connectivity;
 pub(super) use self::hnsw::build_layers;
+pub(super) use self::partition::k_means;
 pub(super) use self::refine::refine_for_fast_scan;
 
 /// The nodes in each layer, from the base up. No level is drawn at random: handles are hashes, so a layer

@@ -43,10 +43,10 @@ impl Partition {
     /// Clusters `nodes`, of which there is at least one, by Euclidean distance. `metric` is only for
     /// [`nearest`](Self::nearest).
     pub fn new(codes: &Codes, metric: Metric, nodes: &[u32], reporter: &Reporter) -> Result<Self> {
-        let groups = k_means(codes, nodes, (nodes.len() / CLUSTER).isqrt());
+        let groups = k_means(codes, nodes, (nodes.len() / CLUSTER).isqrt(), ROUNDS);
         let split = |group: &Vec<u32>| {
             let count = (group.len() / CLUSTER).min(4 * groups.len());
-            reporter.advance(0).map(|()| k_means(codes, group, count))
+            reporter.advance(0).map(|()| k_means(codes, group, count, ROUNDS))
         };
         let nested = groups.par_iter().map(split).collect::<Result<_>>()?;
         let rough = Self::of(codes, Metric::L2, nested)?;
@@ -109,17 +109,22 @@ impl Partition {
 }
 
 /// Up to `count` clusters, none empty, that keep the order of `nodes`.
-fn k_means(codes: &Codes, nodes: &[u32], count: usize) -> Vec<Vec<u32>> {
+pub(in crate::vector) fn k_means(
+    codes: &Codes,
+    nodes: &[u32],
+    count: usize,
+    rounds: usize,
+) -> Vec<Vec<u32>> {
     if count <= 1 {
         return vec![nodes.to_vec()];
     }
     let sample = &nodes[..nodes.len().min(count * SAMPLE_PER_CENTRE)];
     let mut clusters: Vec<_> = nodes[..count].iter().map(|&node| vec![node]).collect();
-    for round in 1..=ROUNDS {
+    for round in 1..=rounds {
         let as_query =
             |cluster: &Vec<u32>| QuantisedQuery::from_point(Metric::L2, &centre(codes, cluster));
         let centres: Vec<_> = clusters.iter().map(as_query).collect();
-        let nodes = if round < ROUNDS { sample } else { nodes };
+        let nodes = if round < rounds { sample } else { nodes };
         let homes: Vec<_> =
             nodes.par_chunks(CLUSTER).map(|it| assign(codes, &centres, it)).collect();
         clusters = gather(nodes, &homes.concat(), centres.len());

@@ -19,7 +19,7 @@ pub(super) use self::estimator::{DistanceEstimator, ErrorBound, GROUP};
 pub(super) use self::fast_scan::{LookUpTables, encode_batches};
 pub(super) use self::panel::Panel;
 use self::rabitq::PlaneCode;
-pub(super) use self::rabitq::QuantisedQuery;
+pub(super) use self::rabitq::{QuantisedQuery, quantise_point};
 pub(super) use self::transform::Transform;
 use super::{AnyEmbedding, CodeKind, Metric, Nodes};
 use crate::runtime::parallel::*;
@@ -36,7 +36,7 @@ pub(super) fn quantise(nodes: &Nodes<'_>, transform: &Transform, kind: CodeKind)
     let quantise_one = |blob: &Hashed| {
         let embedding = AnyEmbedding::from_bytes(blob.bytes().clone(), transform.centre.len())?;
         let point = transform.apply(embedding.widen(&mut Vec::new()));
-        Ok((nodes.rank(&blob.hash()), rabitq::quantise_point(transform.metric, &point, &header)))
+        Ok((nodes.rank(&blob.hash()), quantise_point(transform.metric, &point, &header)))
     };
     (nodes.for_each_batch)(&mut |batch| {
         for chunk in batch.chunks(CHUNK) {
@@ -52,7 +52,7 @@ pub(super) fn quantise(nodes: &Nodes<'_>, transform: &Transform, kind: CodeKind)
 pub(super) fn quantise_points(metric: Metric, points: &[Vec<f32>]) -> Result<Codes> {
     let mut writer = CodesWriter::new(points[0].len(), points.len(), CodeKind::I8);
     for (node, point) in points.iter().enumerate() {
-        writer.set(node, rabitq::quantise_point(metric, point, &writer.header));
+        writer.set(node, quantise_point(metric, point, &writer.header));
     }
     writer.finish(&vec![0.0; points[0].len()])
 }

@@ -29,14 +29,18 @@ const BEST_SPACINGS: [f32; 2] = [0.996, 0.335];
 const TRIED_MULTIPLES: [f32; 5] = [0.8, 0.9, 1.0, 1.1, 1.2];
 
 /// One plane's part of a node's code.
-pub(super) struct PlaneCode {
+pub(in crate::vector) struct PlaneCode {
     pub factors: Factors,
     pub accuracy: Accuracy,
     pub blocks: Vec<Block>,
 }
 
 /// The code of `point` in the shape that `header` gives, high plane first.
-pub(super) fn quantise_point(metric: Metric, point: &[f32], header: &Header) -> Vec<PlaneCode> {
+pub(in crate::vector) fn quantise_point(
+    metric: Metric,
+    point: &[f32],
+    header: &Header,
+) -> Vec<PlaneCode> {
     // Each plane goes through three steps: 1. round the point to a grid; 2. pack the grid's values
     // as unsigned levels; 3. compute the factors that correct for the rounding.
     let plane = |rounded: &[f32], blocks| {

@@ -5,6 +5,7 @@
 //! the bias is 0, and distances can be negative.
 
 use pilesearch_formats::codes::{Codes, Header};
+use zerocopy::little_endian::F32;
 
 use super::rotation::Rotation;
 use crate::runtime::parallel::*;
@@ -30,14 +31,13 @@ pub(in crate::vector) struct Transform {
 impl Transform {
     /// The transform that `codes` were made with.
     pub fn from_codes(metric: Metric, codes: &Codes) -> Self {
-        let centre = codes.centre().iter().map(|x| x.get()).collect();
-        let header = codes.header();
-        Self {
-            metric,
-            scale: header.scale.get(),
-            centre,
-            rotation: Rotation::new(header.elements()),
-        }
+        Self::new(metric, codes.header().scale.get(), codes.centre(), codes.header().elements())
+    }
+
+    /// For codes of this many `elements`.
+    pub fn new(metric: Metric, scale: f64, centre: &[F32], elements: usize) -> Self {
+        let centre = centre.iter().map(|x| x.get()).collect();
+        Self { metric, scale, centre, rotation: Rotation::new(elements) }
     }
 
     /// Takes the scale and the centre from `nodes`. It can be applied only [`for_codes`](Self::for_codes).
@@ -77,7 +77,7 @@ impl Transform {
     }
 
     /// This transform, with the rotation for codes of that shape.
-    pub(super) fn for_codes(&self, header: &Header) -> Self {
+    pub fn for_codes(&self, header: &Header) -> Self {
         Self { centre: self.centre.clone(), rotation: Rotation::new(header.elements()), ..*self }
     }
 

@@ -19,8 +19,9 @@ mod parquet;
 mod purge;
 mod rebuild;
 mod records;
+mod remote;
 mod round_trip;
-mod server;
+pub mod server;
 mod service;
 mod tables;
 mod typing;
@@ -91,6 +92,15 @@ impl Folder {
         ] {
             command.env_remove(name);
         }
+        for (name, _) in std::env::vars_os() {
+            if name
+                .to_str()
+                .is_some_and(|it| it.starts_with("AWS_") || it.ends_with("_CREDENTIALS"))
+            {
+                command.env_remove(name);
+            }
+        }
+        command.env("PILESEARCH_CACHE", self.path("cache"));
         command.env("HF_HOME", self.path("cache"));
         command.env("HF_HUB_OFFLINE", if line.contains("HF_ENDPOINT=") { "0" } else { "1" });
         while let Some((word, rest)) = line.split_once(' ')

@@ -1,5 +1,6 @@
 //! An HTTP server on 127.0.0.1 that answers as a test says.
 
+use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -8,7 +9,10 @@ use std::thread;
 
 #[derive(Clone)]
 pub struct Request {
+    pub method: String,
     pub path: String,
+    /// By their names, in lower case.
+    pub headers: HashMap<String, String>,
     pub authorization: Option<String>,
     pub body: Vec<u8>,
 }
@@ -69,12 +73,11 @@ fn read(stream: &TcpStream) -> Option<Request> {
     let mut reader = BufReader::new(stream);
     let head: Vec<String> =
         (&mut reader).lines().map_while(Result::ok).take_while(|it| !it.is_empty()).collect();
-    let header = |name: &str| {
-        let mut headers = head.iter().filter_map(|line| line.split_once(": "));
-        headers.find(|it| it.0.eq_ignore_ascii_case(name)).map(|it| it.1.to_owned())
-    };
-    let mut body = vec![0; header("content-length").map_or(0, |it| it.parse().unwrap())];
+    let headers = head.iter().filter_map(|line| line.split_once(": "));
+    let headers: HashMap<_, _> = headers.map(|it| (it.0.to_lowercase(), it.1.to_owned())).collect();
+    let mut body = vec![0; headers.get("content-length").map_or(0, |it| it.parse().unwrap())];
     reader.read_exact(&mut body).ok()?;
-    let path = head.first()?.split(' ').nth(1)?.into();
-    Some(Request { path, authorization: header("authorization"), body })
+    let mut words = head.first()?.split(' ').map(String::from);
+    let authorization = headers.get("authorization").cloned();
+    Some(Request { method: words.next()?, path: words.next()?, headers, authorization, body })
 }

@@ -4,6 +4,7 @@ use anyhow::{Context, Result, ensure};
 use pilesearch::Hash;
 use pilesearch::prelude::*;
 use pilesearch_formats::batches::{self, Batches};
+use pilesearch_formats::clusters::{self, Clusters};
 use pilesearch_formats::codes::{self, Codes};
 use pilesearch_formats::documents::{self, Directory, Page};
 use pilesearch_formats::embedding_cache::{self, EmbeddingCache};
@@ -30,6 +31,7 @@ const FORMATS: &[(Format, &str, Decoder)] = &[
     (sh25::FORMAT, "graph", graph),
     (codes::FORMAT, "codes", codes),
     (batches::FORMAT, "batches", batches),
+    (clusters::FORMAT, "clusters", clusters),
     (node_map::FORMAT, "node map", node_map),
     (embedding_cache::FORMAT, "embedding cache", embedding_cache),
     (documents::DIRECTORY_FORMAT, "page list", directory),
@@ -100,6 +102,15 @@ fn text_index(bytes: Bytes, report: &mut Report) -> Result<()> {
         [rounded(field.weight.get()), rounded(field.b.get()), rounded(field.average_length.get())]
     });
     report.table("fields", ["weight", "b", "average length"], fields);
+    Ok(())
+}
+
+fn clusters(bytes: Bytes, report: &mut Report) -> Result<()> {
+    let view = Clusters::open(bytes)?;
+    report.fact("dimension", view.header().dimension.get());
+    report.fact("rows", view.header().rows.get());
+    report.fact("clusters", view.header().clusters.get());
+    report.fact("largest cluster", view.centres().map(|(rows, ..)| rows.len()).max().unwrap_or(0));
     Ok(())
 }
 

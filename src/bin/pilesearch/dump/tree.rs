@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use pilesearch::{Blob, BlobSource, Bytes, Error, Hash, Schema, Snapshot};
 use pilesearch_formats::manifest::{self, Manifest, Part};
 use pilesearch_formats::sections::Tag;
-use pilesearch_formats::{embedding_cache, field, node_map, sh25};
+use pilesearch_formats::{clusters, embedding_cache, field, node_map, sh25};
 use serde_json::{Value as Json, json};
 
 use super::blob::{self, format_name};
@@ -152,7 +152,7 @@ fn subject<'a>(schema: &'a Schema, part: &Part) -> Option<&'a str> {
     let rank = part.subject.get() as usize;
     if part.kind == field::FORMAT.magic {
         schema.fields().nth(rank).map(|(name, _)| name)
-    } else if [sh25::FORMAT, node_map::FORMAT, embedding_cache::FORMAT]
+    } else if [sh25::FORMAT, node_map::FORMAT, clusters::FORMAT, embedding_cache::FORMAT]
         .map(|it| it.magic)
         .contains(&part.kind)
     {

@@ -79,11 +79,16 @@ impl Matches<'_> {
         k: usize,
         threshold: Option<Score>,
     ) -> Result<Vec<(u32, Score)>> {
-        let Self { search, scope } = self;
-        let Retrieved { documents, steps } = match scope.is_skipped {
+        let retrieved = match self.scope.is_skipped {
             true => Retrieved::default(),
-            false => retriever.top_k(scope, k, threshold)?,
+            false => retriever.top_k(&self.scope, k, threshold)?,
         };
+        Ok(self.record(retriever, retrieved))
+    }
+
+    /// The documents that were `retrieved` here. The work goes to the search's recorder.
+    pub fn record(&self, retriever: &dyn Retriever, retrieved: Retrieved) -> Vec<(u32, Score)> {
+        let (Self { search, scope }, Retrieved { documents, steps }) = (self, retrieved);
         if let Some(recorder) = search.context.recorder {
             let live = scope.segment.len();
             recorder.work.borrow_mut().push(Work {
@@ -95,6 +100,6 @@ impl Matches<'_> {
                 steps,
             });
         }
-        Ok(documents)
+        documents
     }
 }

@@ -1,5 +1,6 @@
 //! The second stage: what each side finds in one segment.
 
+mod clusters;
 mod passages;
 mod text;
 mod vector;
@@ -32,6 +33,15 @@ pub(super) trait Retriever {
         k: usize,
         threshold: Option<Score>,
     ) -> Result<Retrieved>;
+
+    /// [`top_k`](Self::top_k) for each of `scopes`, if this side does better by taking them together.
+    fn top_k_of_all<'a>(
+        &self,
+        _scopes: &mut dyn Iterator<Item = SegmentScope<'a>>,
+        _k: usize,
+    ) -> Result<Option<Vec<Retrieved>>> {
+        Ok(None)
+    }
 
     /// The exact score of each of `candidates`, or `None` for one that this side cannot score.
     fn rescore(&self, candidates: &[Candidate]) -> Result<Vec<Option<f32>>>;

@@ -23,11 +23,11 @@ impl<'a> TextRetriever<'a> {
         peers: &[Collection],
         query: &TextQuery,
     ) -> Result<Self> {
-        Ok(Self {
-            collection,
-            expression: collection.resolve_among(peers, query)?,
-            scale: collection.scale(),
-        })
+        let expression = collection.resolve_among(peers, query)?;
+        if collection.is_remote() {
+            collection.prefetch_postings(&expression)?;
+        }
+        Ok(Self { collection, expression, scale: collection.scale() })
     }
 
     /// What the query matches in `text`, whichever field that is from.

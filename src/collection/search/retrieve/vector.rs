@@ -3,7 +3,7 @@
 use pilesearch_formats::node_map::NodeMap;
 use roaring::RoaringBitmap;
 
-use super::{Candidate, Retrieved, Retriever, Score, SegmentScope, passages};
+use super::{Candidate, Retrieved, Retriever, Score, SegmentScope, clusters, passages};
 use crate::collection::view::Address;
 use crate::ranking::{OrderedScore, TopK};
 use crate::runtime::simd;
@@ -60,7 +60,11 @@ impl<'a> VectorRetriever<'a> {
 
     /// Like [`nearest`](Self::nearest), but `None` for a document with only one.
     pub fn nearest_of_several(&self, address: Address) -> Result<Option<usize>> {
-        let map = self.collection.segments()[address.segment].node_map(self.space)?;
+        let segment = &self.collection.segments()[address.segment];
+        if self.takes_clusters() && segment.clusters(self.space)?.header().most_per_document <= 1 {
+            return Ok(None);
+        }
+        let map = segment.node_map(self.space)?;
         let has_several = map.has_passages() && map.nodes(address.number).nth(1).is_some();
         if has_several { self.nearest(address) } else { Ok(None) }
     }
@@ -74,6 +78,12 @@ impl<'a> VectorRetriever<'a> {
 
     pub fn space_name(&self) -> &str {
         self.collection.schema().space_at(self.space).0
+    }
+
+    fn takes_clusters(&self) -> bool {
+        self.collection.is_remote()
+            && self.collection.schema().has_clusters()
+            && self.effort != Effort::Exact
     }
 
     fn scorer(&self) -> Result<ExactScorer> {
@@ -126,6 +136,16 @@ impl Retriever for VectorRetriever<'_> {
         let found = self.knn(scope, k, threshold, usual)?;
         steps.extend(found.steps);
         Ok(Retrieved { steps, ..found })
+    }
+
+    fn top_k_of_all<'s>(
+        &self,
+        scopes: &mut dyn Iterator<Item = SegmentScope<'s>>,
+        k: usize,
+    ) -> Result<Option<Vec<Retrieved>>> {
+        let Self { collection, space, ref query, effort } = *self;
+        let find = || clusters::top_k(collection, &Vec::from_iter(scopes), space, query, k, effort);
+        self.takes_clusters().then(find).transpose()
     }
 
     /// A document without a vector has no score.

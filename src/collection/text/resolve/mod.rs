@@ -38,6 +38,9 @@ impl Collection {
         let statistics = Statistics::new(self, peers);
         let mut resolver =
             Resolver { schema, analysis, statistics, terms: 0, expansions: 0, variants: 0 };
+        if self.is_remote() {
+            resolver.prefetch(query.0.texts())?;
+        }
         Ok(resolver.clause(&query.0, FieldMask::MAX, 0)?.unwrap_or(Expression::any(Vec::new())))
     }
 }
@@ -122,6 +125,23 @@ impl Resolver<'_> {
             )?);
         }
         Ok(resolved)
+    }
+
+    /// Has the terms of all `texts` looked up together.
+    fn prefetch(&self, texts: Vec<&str>) -> Result<()> {
+        let mut spellings = Vec::new();
+        for text in texts {
+            self.analysis.for_each_word(text, &mut |word| {
+                spellings.extend([word.bare].into_iter().chain(word.exact).map(String::from));
+            })?;
+        }
+        self.prefetch_spellings(&mut spellings.iter().map(String::as_str));
+        Ok(())
+    }
+
+    fn prefetch_spellings(&self, spellings: &mut dyn Iterator<Item = &str>) {
+        let terms = spellings.take(bm25::MAX_TERMS).map(|it| Value::from(&self.analysis.term(it)));
+        self.statistics.prefetch(&Vec::from_iter(terms));
     }
 
     fn field(&self, name: &str) -> Result<FieldMask> {

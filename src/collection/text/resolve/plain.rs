@@ -102,6 +102,12 @@ impl Resolver<'_> {
         if !self.schema.has_positions() || bare.len() > LONGEST_PARTED {
             return Ok(());
         }
+        if self.statistics.is_remote() {
+            let halves = || bare.char_indices().skip(2).map(|(cut, _)| bare.split_at(cut));
+            self.prefetch_spellings(&mut halves().map(|(first, _)| first));
+            let is_known = |half| self.term(half, fields).is_ok_and(|it| it.frequency > 0);
+            self.prefetch_spellings(&mut halves().filter(|it| is_known(it.0)).map(|it| it.1));
+        }
         // Each half has two characters or more, and a number stays whole. The commonest halves win.
         let (mut best, mut most) = (None, 0);
         for (cut, _) in bare.char_indices().skip(2) {

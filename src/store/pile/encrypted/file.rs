@@ -23,13 +23,13 @@ pub(in crate::store::pile) struct Decrypted<'a> {
 }
 
 /// The pages that hold some of the plain bytes in `range`.
-pub(in crate::store::pile) fn pages_of(range: &Range<u64>) -> Range<u64> {
+pub(in crate::store) fn pages_of(range: &Range<u64>) -> Range<u64> {
     let is_in_none = range.is_empty() || range.end <= SLOT as u64;
     if is_in_none { 0..0 } else { page_of(range.start)..page_of(range.end - 1) + 1 }
 }
 
 /// The plain bytes in `range`, and whether `page` gave all that it was asked for. Zeros stand for the others.
-pub(in crate::store::pile) fn assemble(
+pub(in crate::store) fn assemble(
     range: Range<u64>,
     mut page: impl FnMut(u64) -> Option<[u8; PAGE]>,
 ) -> (Vec<u8>, bool) {

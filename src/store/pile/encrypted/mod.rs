@@ -22,8 +22,9 @@ use pilesearch_formats::pile;
 
 pub(super) use self::cache::PageCache;
 pub(super) use self::correction::Correcting;
+pub(super) use self::file::Decrypted;
 use self::file::EncryptedDisk;
-pub(super) use self::file::{Decrypted, assemble, pages_of};
+pub(in crate::store) use self::file::{assemble, pages_of};
 use super::disk::{Disk, ReadAt, failed};
 use super::snapshot::check_file_header;
 use crate::store::Cipher;

@@ -1,4 +1,4 @@
-//! The HTTP client of downloads and services.
+//! The HTTP client of downloads, services and remote piles.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use ureq::http::{Response, Uri};
 use ureq::tls::{RootCerts, TlsConfig};
-use ureq::{Agent, Body};
+use ureq::typestate::AgentScope;
+use ureq::{Agent, config::ConfigBuilder};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 
-/// A client for `url` that gives up after `patience` without a byte. It trusts the system's certificates,
+/// That of a client for `url` that gives up after `patience` without a byte. It trusts the system's certificates,
 /// and leaves every status to the caller, so a redirect never takes a key elsewhere.
-pub(super) fn agent(url: &Uri, patience: Duration) -> Agent {
+pub(crate) fn config(url: &Uri, patience: Duration) -> ConfigBuilder<AgentScope> {
     // The alternative, aws-lc, adds post-quantum key exchange, and minutes of compiling C to each build.
     #[allow(deprecated)]
     let cryptography = Arc::new(rustls::crypto::ring::default_provider());
@@ -27,7 +28,7 @@ pub(super) fn agent(url: &Uri, patience: Duration) -> Agent {
         .timeout_per_read(Some(patience))
         .timeout_per_write(Some(patience));
     // A proxy from the environment could not reach this machine's own servers.
-    if is_loopback(url) { config.proxy(None) } else { config }.build().into()
+    if is_loopback(url) { config.proxy(None) } else { config }
 }
 
 fn is_loopback(url: &Uri) -> bool {
@@ -36,17 +37,17 @@ fn is_loopback(url: &Uri) -> bool {
 }
 
 /// `text` as an `http` or `https` URL, if it is one.
-pub(super) fn parse(text: &str) -> Option<Uri> {
+pub(crate) fn parse(text: &str) -> Option<Uri> {
     let is_http = |url: &Uri| matches!(url.scheme_str(), Some("http" | "https"));
     text.parse().ok().filter(|url| is_http(url) && url.host().is_some_and(|it| !it.is_empty()))
 }
 
 /// The scheme, host and port of `url`. It leaves out what may hold a password or a key.
-pub(super) fn origin(url: &Uri) -> String {
+pub(crate) fn origin(url: &Uri) -> String {
     let port = url.port().map(|port| format!(":{port}")).unwrap_or_default();
     format!("{}://{}{port}", url.scheme_str().unwrap_or_default(), url.host().unwrap_or_default())
 }
 
-pub(super) fn header<'a>(response: &'a Response<Body>, name: &str) -> Option<&'a str> {
+pub(crate) fn header<'a, B>(response: &'a Response<B>, name: &str) -> Option<&'a str> {
     response.headers().get(name)?.to_str().ok()
 }
