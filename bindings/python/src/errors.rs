@@ -44,9 +44,11 @@ fn exception(error: &Error) -> PyErr {
             PyPermissionError::new_err(message + "; give `key`, or set PILESEARCH_PASSPHRASE")
         }
         Error::WrongKey { .. } => PyPermissionError::new_err(message),
-        Error::Locked { .. } | Error::WriterFailed { .. } | Error::Conflict { .. } => {
-            PyOSError::new_err(message)
-        }
+        Error::Locked { .. }
+        | Error::WriterFailed { .. }
+        | Error::Conflict { .. }
+        | Error::Remote { .. }
+        | Error::Overtaken { .. } => PyOSError::new_err(message),
         Error::UnknownId { .. } | Error::UnknownName { .. } | Error::MissingBlob { .. } => {
             PyKeyError::new_err(message)
         }

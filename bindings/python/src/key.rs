@@ -1,8 +1,10 @@
-//! The key of an encrypted pile.
+//! What it takes to open a pile: its key, and the settings of its store.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use pilesearch::Snapshot;
+use pilesearch::remote::{self, Options};
+use pilesearch::{Error, Snapshot};
 use pyo3::prelude::*;
 
 use crate::errors::OrRaise;
@@ -24,9 +26,9 @@ impl Key {
     }
 }
 
-/// A pile's path, with its key if it has one.
+/// A pile's place, with its key if that is known, and its storage options.
 #[derive(FromPyObject)]
-pub struct Access(pub PathBuf, Option<Key>);
+pub struct Access(pub PathBuf, Option<Key>, Option<BTreeMap<String, String>>);
 
 impl Access {
     pub fn key(&self) -> Option<&pilesearch::Key> {
@@ -34,8 +36,28 @@ impl Access {
     }
 
     pub fn open(&self) -> pilesearch::Result<Snapshot> {
-        Snapshot::open_with(&self.0, self.key())
+        self.check_is_local().and_then(|()| Snapshot::open_with(&self.0, self.key()))
     }
+
+    pub fn check_is_local(&self) -> pilesearch::Result<()> {
+        let reason = "must be a file for this; `pull` makes one of a URL or a pushed folder, and `push` ships one";
+        match remote::is_remote(&self.0) {
+            true => Err(Error::BadSetting { name: "the pile", reason: reason.into() }),
+            false => Ok(()),
+        }
+    }
+
+    pub fn options(&self) -> Options {
+        let options = Options::new()
+            .key(self.key().cloned())
+            .key_source(|_| pilesearch::Key::from_environment());
+        self.2.iter().flatten().fold(options, |options, (name, value)| options.storage(name, value))
+    }
+}
+
+#[pyfunction]
+pub fn is_remote(pile: PathBuf) -> bool {
+    remote::is_remote(pile)
 }
 
 #[pyfunction]

@@ -5,6 +5,7 @@ mod input;
 mod key;
 mod models;
 mod pile;
+mod remote;
 mod search;
 mod shards;
 mod update;
@@ -17,11 +18,12 @@ mod native {
     use crate::{
         errors::DamagedError,
         input::{Input, Rows},
-        key::{Key, needs_key},
+        key::{Key, is_remote, needs_key},
         models::{Models, Reranker},
         pile::{diff, log, names, open, open_several, repair, squash, verify},
+        remote::{push, squash_packs, unset_pushed},
         search::{Hit, Settings},
-        shards::{Shard, Writer, census, complete, merge_censuses, parcels, plan},
+        shards::{Shard, Uploader, Writer, census, complete, merge_censuses, parcels, plan},
         update::Update,
         view::View,
         work::note_fork,

@@ -3,35 +3,32 @@
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use pilesearch::{
-    Collection, Collections, Damage, Handle, Manifest, Pile, Progress, Snapshot, pipeline,
-};
+use pilesearch::remote::{self, AnyPile};
+use pilesearch::{Damage, Error, Hash, Pile, Progress, pipeline};
 use pyo3::prelude::*;
 
 use crate::key::{Access, Key};
 use crate::view::View;
 use crate::work;
 
-/// Opens a pile for reading, and says so if its end is passed over.
-fn open_reader(py: Python<'_>, access: &Access) -> PyResult<Snapshot> {
-    let pile = work::run_here(py, || access.open())?;
-    if let length @ 1.. = pile.tail() {
+/// Opens a pile for reading, and says so if the end of a file is passed over.
+fn open_reader(py: Python<'_>, access: &Access) -> PyResult<AnyPile> {
+    let opened = work::run_here(py, || remote::open(&access.0, &access.options()))?;
+    if let AnyPile::Local(pile) = &opened
+        && let length @ 1.. = pile.tail()
+    {
         let tail = Damage::Tail { offset: pile.bytes().len() as u64, length };
         work::note(py, &format!("{}: {tail}; reading the commit before them", access.0.display()))?;
     }
-    Ok(pile)
+    Ok(opened)
 }
 
-fn checking(pile: Snapshot, verify: Option<bool>) -> Snapshot {
-    match verify {
-        Some(true) => pile.verifying(),
-        Some(false) => pile.unverified(),
-        None => pile,
+fn checking(pile: AnyPile, verify: Option<bool>) -> AnyPile {
+    match (pile, verify) {
+        (AnyPile::Local(pile), Some(true)) => AnyPile::Local(pile.verifying()),
+        (AnyPile::Local(pile), Some(false)) => AnyPile::Local(pile.unverified()),
+        (pile, _) => pile,
     }
-}
-
-fn at(pile: &Snapshot, reference: &str) -> pilesearch::Result<Collection> {
-    Collection::open(pile, Handle::from_hash(pile.find(reference)?))
 }
 
 #[pyfunction]
@@ -44,8 +41,8 @@ pub fn open(
 ) -> PyResult<View> {
     let pile = checking(open_reader(py, &pile)?, verify);
     work::run_here(py, || match reference {
-        Some(reference) => at(&pile, reference),
-        None => Collection::named(&pile, name),
+        Some(reference) => pile.collection_at(reference),
+        None => pile.collection(name),
     })
     .map(View::new)
 }
@@ -58,15 +55,14 @@ pub fn open_several(
     verify: Option<bool>,
 ) -> PyResult<View> {
     let pile = checking(open_reader(py, &pile)?, verify);
-    work::run_here(py, || Collections::named(&pile, &names)).map(View)
+    work::run_here(py, || pile.collections(&names)).map(View)
 }
 
 #[pyfunction]
 pub fn names(py: Python<'_>, pile: Access) -> PyResult<Vec<(String, String)>> {
-    Ok(open_reader(py, &pile)?
-        .names()
-        .map(|(name, hash)| (name.into(), hash.to_string()))
-        .collect())
+    let pile = open_reader(py, &pile)?;
+    let names = work::run_here(py, || pile.names())?;
+    Ok(names.into_iter().map(|(name, hash)| (name, hash.to_string())).collect())
 }
 
 /// Each sign with its id. Changed settings are noted.
@@ -79,7 +75,7 @@ pub fn diff(
 ) -> PyResult<Vec<(&'static str, String)>> {
     let pile = open_reader(py, &pile)?;
     work::run(py, None, |job| {
-        let (before, after) = (at(&pile, before)?, at(&pile, after)?);
+        let (before, after) = (pile.collection_at(before)?, pile.collection_at(after)?);
         for change in before.schema().diff(after.schema()) {
             job.note(&format!("the setting {change}"));
         }
@@ -90,23 +86,27 @@ pub fn diff(
 #[pyfunction]
 pub fn log(py: Python<'_>, pile: Access, name: &str) -> PyResult<Vec<(String, SystemTime)>> {
     let pile = open_reader(py, &pile)?;
-    work::run_here(py, || {
-        let state =
-            |commit: Snapshot| Ok((commit.resolve::<Manifest>(name)?.to_string(), commit.time()));
-        let states: Vec<_> =
-            pile.log(name).map(|it| it.and_then(state)).collect::<Result<_, _>>()?;
-        if states.is_empty() { pile.resolve::<Manifest>(name).map(|_| states) } else { Ok(states) }
-    })
+    let state = |(hash, time): (Hash, _)| (hash.to_string(), time);
+    work::run_here(py, || pile.log(name)?.into_iter().map(|it| it.map(state)).collect())
 }
 
 #[pyfunction]
 pub fn verify(py: Python<'_>, pile: Access) -> PyResult<Vec<String>> {
-    work::run(py, None, |_| Ok(pile.open()?.verify().iter().map(ToString::to_string).collect()))
+    work::run(py, None, |_| match remote::open(&pile.0, &pile.options())? {
+        AnyPile::Local(pile) => Ok(pile.verify().iter().map(ToString::to_string).collect()),
+        remote => match remote.check() {
+            Err(fault @ (Error::DamagedBlob { .. } | Error::MissingBlob { .. })) => {
+                Ok(vec![fault.to_string()])
+            }
+            other => other.map(|()| Vec::new()),
+        },
+    })
 }
 
 #[pyfunction]
 pub fn repair(py: Python<'_>, pile: Access, new_pile: PathBuf) -> PyResult<Vec<(String, String)>> {
     let repair = work::run(py, None, |job| {
+        pile.check_is_local()?;
         let repair = Pile::repair_with(&pile.0, new_pile, pile.key(), Some(job.clone()))?;
         note_all(&**job, &repair.notices);
         Ok(repair)

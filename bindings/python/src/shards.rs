@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
+use pilesearch::remote::{self, Upload};
 use pilesearch::shards::{self, Census, ShardBuilder};
 use pilesearch::{
-    BlobSink, BlobSource, Collection, CollectionBuilder, Error, Hashed, IndexOptions, Manifest,
-    Pile, Schema, Snapshot,
+    Blob, BlobSink, BlobSource, Bytes, Collection, CollectionBuilder, Error, Hashed, IndexOptions,
+    Manifest, Pile, Schema, Snapshot,
 };
 use pilesearch_formats::pile::RecordKind;
 use pyo3::exceptions::PyValueError;
@@ -14,6 +15,7 @@ use pyo3::pybacked::PyBackedBytes;
 
 use crate::errors::{OrRaise, from_json, to_json};
 use crate::input::Input;
+use crate::key::Access;
 use crate::view::View;
 use crate::work;
 
@@ -101,6 +103,24 @@ impl Shard {
             own.set(SHARD, handle)
         })
     }
+
+    /// Like `build`, but writes packs straight to the store. Gives the shard's manifest, and the receipt.
+    fn upload(
+        &mut self,
+        py: Python<'_>,
+        pile: Access,
+        name: &str,
+        threads: usize,
+    ) -> PyResult<(Vec<u8>, Vec<u8>)> {
+        let builder = self.0.take().ok_or_else(spent)?;
+        work::run(py, Some(threads), |job| {
+            let mut upload = Upload::open(&pile.0, &pile.options())?;
+            let earlier = upload.pile().and_then(|it| it.collection(name).ok()).into_iter();
+            let builder = earlier.fold(builder, ShardBuilder::reusing).progress(job.clone());
+            let manifest = builder.build(&mut upload)?;
+            Ok((manifest.bytes().to_vec(), upload.receipt()?.to_vec()))
+        })
+    }
 }
 
 /// The driver's hold on the pile. It keeps what the shards reuse from being squashed away.
@@ -147,5 +167,47 @@ impl Writer {
 
     fn close(&mut self) {
         self.0 = None;
+    }
+}
+
+/// The driver's hold on a pushed pile. It has no lock, so it fails at the end if another writer came between.
+#[pyclass(module = "pilesearch._native")]
+pub struct Uploader(Option<Upload>, Access);
+
+#[pymethods]
+impl Uploader {
+    #[new]
+    fn new(py: Python<'_>, pile: Access) -> PyResult<Self> {
+        let upload = work::run(py, Some(1), |_| Upload::open(&pile.0, &pile.options()))?;
+        if upload.pile().is_some_and(|it| it.is_encrypted()) {
+            return Err(PyValueError::new_err(
+                "Spark builds only plain piles, but this is encrypted",
+            ));
+        }
+        Ok(Self(Some(upload), pile))
+    }
+
+    /// Commits the collection of shards that are in the store, given each one's manifest and receipt. Also tells
+    /// how many new blobs each had.
+    fn join(
+        &mut self,
+        py: Python<'_>,
+        name: &str,
+        schema: &str,
+        shards: Vec<(PyBackedBytes, PyBackedBytes)>,
+    ) -> PyResult<(View, Vec<usize>)> {
+        let (mut upload, schema): (_, Schema) =
+            (self.0.take().ok_or_else(spent)?, from_json(schema)?);
+        work::run(py, Some(1), |_| {
+            let (mut manifests, mut counts) = (Vec::new(), Vec::new());
+            for (manifest, receipt) in shards {
+                manifests.push(Manifest::from_bytes(manifest.to_vec().into())?);
+                counts.push(upload.accept(Bytes::from(receipt.to_vec()))?);
+            }
+            let handle = shards::join(&schema, &manifests, &mut upload)?;
+            upload.commit(name, handle)?;
+            let pile = remote::open(&self.1.0, &self.1.options())?;
+            Ok((View::new(pile.collection_at(&handle.to_string())?), counts))
+        })
     }
 }

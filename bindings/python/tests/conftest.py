@@ -1,6 +1,8 @@
 import json
 import os
 import subprocess
+import urllib.request
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +50,28 @@ def files(corpus, tmp_path_factory):
     (folder / "corpus.jsonl").write_text("\n".join(map(json.dumps, corpus[0])))
     np.save(folder / "corpus.npy", corpus[1])
     return [folder / "corpus.jsonl", "--vectors", folder / "corpus.npy"]
+
+
+@pytest.fixture(scope="session")
+def endpoint(tmp_path_factory):
+    """That of moto, which has the bucket `bucket`."""
+    from moto.server import ThreadedMotoServer
+
+    os.environ["PILESEARCH_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    url = "http://{}:{}".format(*server.get_host_and_port())
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    opener.open(urllib.request.Request(f"{url}/bucket", method="PUT"))
+    yield url
+    server.stop()
+
+
+@pytest.fixture
+def store(endpoint):
+    """The URL of an empty place, and its storage options."""
+    keys = {"access_key_id": "test", "secret_access_key": "s3cret", "region": "us-east-1"}
+    return f"s3://bucket/{uuid.uuid4().hex}/", {"endpoint": endpoint, **keys}
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import socket
 import sys
 import threading
 import time
@@ -18,7 +19,13 @@ FIELDS = dict(text="text", number="year", vector_field="v")
 
 
 @pytest.fixture(scope="module")
-def spark(tmp_path_factory):
+def connect_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory, connect_port):
     import pyspark
 
     os.environ.update(
@@ -26,10 +33,14 @@ def spark(tmp_path_factory):
         SPARK_LOCAL_IP="127.0.0.1",
         SPARK_LOCAL_HOSTNAME="127.0.0.1",
         PYSPARK_PYTHON=sys.executable,
+        PILESEARCH_CACHE=str(tmp_path_factory.mktemp("cache")),
     )
     settings = {
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
+        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": connect_port,
         "spark.ui.enabled": False,
         "spark.master.rest.enabled": False,
         "spark.ui.showConsoleProgress": False,
@@ -95,6 +106,36 @@ def test_a_search_across_shards_gives_the_hits_and_scores_of_an_unsharded_build(
         found = {(int(it.query), it.rank - 1): (it.id, it.score) for it in rows}
         places = zip(*ids.nonzero(), strict=True)
         assert found == {place: (ids[place], scores[place]) for place in places}
+
+
+def test_through_spark_connect_executors_write_to_a_store_and_search_there(
+    spark, connect_port, corpus, pile, store, monkeypatch
+):
+    from pyspark.sql.connect.session import SparkSession as Client
+
+    # As `builder.remote` does, which refuses to run beside the session that is the server.
+    monkeypatch.setenv("SPARK_CONNECT_MODE_ENABLED", "1")
+    client, (url, storage) = Client(f"sc://127.0.0.1:{connect_port}"), store
+    options, (documents, vectors) = (
+        dict(FIELDS, shard_by="year", shard_bounds=[2000, 2010], clusters=True),
+        corpus,
+    )
+    for change, built, skipped in [({}, [0, 1, 2], []), ({"kind": "eel"}, [0], [1, 2])]:
+        rows = table([{**documents[0], **change}, *documents[1:]], vectors)
+        build = pilesearch.spark.index(
+            url, client.createDataFrame(rows), storage=storage, **options
+        )
+        local = pilesearch.index(pile, rows, **options)
+        assert (build.collection.hash, build.built, build.skipped) == (local.hash, built, skipped)
+    pilesearch.squash(url, grace=0, storage=storage)
+    assert pilesearch.verify(url, storage=storage) == []
+
+    queries = client.createDataFrame(table([{"_id": 0, "text": "w3 w9"}], vectors[:1]))
+    rows = pilesearch.spark.search(
+        build.collection, queries, vector_field="v", exact=True
+    ).collect()
+    hits = local.search("w3 w9", vector=vectors[0], exact=True)
+    assert [it.id for it in sorted(rows)] == [it.id for it in hits]
 
 
 def test_mistakes_are_refused(frame, pile):

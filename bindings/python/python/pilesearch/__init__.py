@@ -13,6 +13,7 @@ from ._options import Dialect, IndexOptions, SearchOptions
 from ._pile import State, diff, export, index, log, names, open, repair, squash, unset, verify
 from ._pile import set as set
 from ._search import Collections, Explanation
+from ._transfer import Transferred, pull, push
 
 # `set` is left out, so that `import *` does not hide the built-in one.
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Results",
     "SearchOptions",
     "State",
+    "Transferred",
     "__version__",
     "diff",
     "export",
@@ -33,6 +35,8 @@ __all__ = [
     "log",
     "names",
     "open",
+    "pull",
+    "push",
     "repair",
     "squash",
     "unset",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from . import _documents, _keys, _models, _native, _options
 from ._documents import Documents, Path, Vectors, by_space
-from ._keys import Access
+from ._keys import Access, Storage
 from ._models import Source
 from ._options import Dialect, IndexOptions, PerSpace, SearchOptions
 from ._search import Searchable, only
@@ -34,7 +34,8 @@ class Collection(Searchable):
 
     `pilesearch.index` and `pilesearch.open` give one. It moves on with its own edits, and sees
     those of others only then. It can be shared between threads, and pickled. A pickle holds no
-    key: that of an encrypted pile is then taken from PILESEARCH_PASSPHRASE.
+    key and no storage options: those are then taken from the environment. It does hold a signed
+    URL as it was given.
     """
 
     def __init__(
@@ -163,15 +164,16 @@ class Collection(Searchable):
         return self.get(id) is not None
 
     def __repr__(self) -> str:
-        path = self._pile.path
-        return f"<pilesearch.Collection {self.hash[:12]} in {path!r}: {len(self)} documents>"
+        return f"<pilesearch.Collection {self.hash[:12]} in {self._pile!r}: {len(self)} documents>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopen, (self._pile.path, self._name, self.hash, self._source)
 
 
-def _reopen(pile: str, name: str | None, hash: str, source: Source | None = None) -> Collection:
-    access = _keys.access(pile, None)
+def _reopen(
+    pile: str, name: str | None, hash: str, source: Source | None = None, storage: Storage = None
+) -> Collection:
+    access = _keys.access(pile, None, storage=storage)
     return Collection(access, name, _native.open(access, "", hash, None), source)
 
 

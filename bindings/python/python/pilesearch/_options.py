@@ -35,6 +35,7 @@ class IndexOptions(TypedDict, total=False):
     embed_field: Names
     chunk: int
     f16: Literal[True, False]
+    clusters: Literal[True, False]
     metric: PerSpace
     preset: Literal["compact", "default", "high-recall"]
     codes: PerSpace

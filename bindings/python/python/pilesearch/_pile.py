@@ -9,7 +9,7 @@ from typing import Unpack, overload
 from . import _documents, _keys, _models, _native, _options
 from ._collection import Collection
 from ._documents import Documents, Path, Vectors
-from ._keys import Key
+from ._keys import Key, Storage
 from ._models import Embed, Source
 from ._options import Dialect, IndexOptions, PerSpace
 from ._search import Collections
@@ -72,6 +72,7 @@ def open(
     at: str | None = None,
     verify: bool | None = None,
     key: Key = None,
+    storage: Storage = None,
     embed: Embed = None,
     embed_url: str | None = None,
 ) -> Collection: ...
@@ -82,6 +83,7 @@ def open(
     *,
     verify: bool | None = None,
     key: Key = None,
+    storage: Storage = None,
     embed: Embed = None,
     embed_url: str | None = None,
 ) -> Collections: ...
@@ -92,10 +94,14 @@ def open(
     at: str | None = None,
     verify: bool | None = None,
     key: Key = None,
+    storage: Storage = None,
     embed: Embed = None,
     embed_url: str | None = None,
 ) -> Collection | Collections:
     """Opens the collection with a name, or the one `at` a REF, as `set` takes.
+
+    `pile` is a file, a folder that `push` wrote, or the http://, https:// or s3:// URL of either.
+    `storage` has an object store's settings, if they are not in the variables AWS_*.
 
     A list of names opens several, to be searched as one. It reads only headers, and checks
     what a search reads against its hash. `verify=True` checks all of each blob that is opened, and
@@ -104,7 +110,7 @@ def open(
     A collection's model is loaded when it is first needed, by the name that it records. `embed`
     gives its folder or its function instead, and `embed_url` its service.
     """
-    access, source = _keys.access(pile, key), Source(embed, embed_url)
+    access, source = _keys.access(pile, key, storage=storage), Source(embed, embed_url)
     if not isinstance(name, str):
         if at is not None:
             raise ValueError("`at` reads one collection, so it cannot go with several names")
@@ -115,9 +121,9 @@ def open(
     return Collection(access, name if at is None else None, view, source)
 
 
-def names(pile: Path, *, key: Key = None) -> dict[str, str]:
+def names(pile: Path, *, key: Key = None, storage: Storage = None) -> dict[str, str]:
     """Each name, with the hash that it points at."""
-    return dict(_native.names(_keys.access(pile, key)))
+    return dict(_native.names(_keys.access(pile, key, storage=storage)))
 
 
 def set(pile: Path, name: str, ref: str, *, expect: str | None = None, key: Key = None) -> str:
@@ -129,17 +135,24 @@ def set(pile: Path, name: str, ref: str, *, expect: str | None = None, key: Key 
     return _native.Update(_keys.access(pile, key), name, expect, None, 1).set(ref)
 
 
-def unset(pile: Path, name: str, *, expect: str | None = None, key: Key = None) -> str:
+def unset(
+    pile: Path, name: str, *, expect: str | None = None, key: Key = None, storage: Storage = None
+) -> str:
     """Removes a name, and returns the hash that it pointed at."""
-    return _native.Update(_keys.access(pile, key), name, expect, None, 1).unset()
+    access = _keys.access(pile, key, storage=storage)
+    if _native.is_remote(access.path):
+        return _native.unset_pushed(access, name, expect)
+    return _native.Update(access, name, expect, None, 1).unset()
 
 
-def diff(pile: Path, before: str, after: str, *, key: Key = None) -> list[tuple[str, str]]:
+def diff(
+    pile: Path, before: str, after: str, *, key: Key = None, storage: Storage = None
+) -> list[tuple[str, str]]:
     """The documents that differ between two REFs, by id, as pairs of a sign and the id.
 
     The sign is "+" for added, "-" for removed and "~" for changed. Changed settings are logged.
     """
-    return _native.diff(_keys.access(pile, key), before, after)
+    return _native.diff(_keys.access(pile, key, storage=storage), before, after)
 
 
 def export(
@@ -151,19 +164,22 @@ def export(
     at: str | None = None,
     vector_field: PerSpace | None = None,
     key: Key = None,
+    storage: Storage = None,
 ) -> None:
     """Opens a collection, and writes it out as `Collection.export` does."""
-    open(pile, name, at=at, key=key).export(file, vectors, vector_field=vector_field)
+    open(pile, name, at=at, key=key, storage=storage).export(
+        file, vectors, vector_field=vector_field
+    )
 
 
-def log(pile: Path, name: str = "main", *, key: Key = None) -> list[State]:
+def log(pile: Path, name: str = "main", *, key: Key = None, storage: Storage = None) -> list[State]:
     """The states that a name has had, newest first."""
-    return [State(*state) for state in _native.log(_keys.access(pile, key), name)]
+    return [State(*state) for state in _native.log(_keys.access(pile, key, storage=storage), name)]
 
 
-def verify(pile: Path, *, key: Key = None) -> list[str]:
+def verify(pile: Path, *, key: Key = None, storage: Storage = None) -> list[str]:
     """Checks every byte, and describes each fault. A sound pile gives an empty list."""
-    return _native.verify(_keys.access(pile, key))
+    return _native.verify(_keys.access(pile, key, storage=storage))
 
 
 def repair(pile: Path, new_pile: Path, *, key: Key = None) -> list[tuple[str, str]]:
@@ -183,6 +199,8 @@ def squash(
     encrypt: bool = False,
     new_key: Key = None,
     decrypt: bool = False,
+    grace: float = 3600,
+    storage: Storage = None,
 ) -> None:
     """Shrinks the file to what its names reach, now and in `keep` earlier commits.
 
@@ -193,7 +211,15 @@ def squash(
 
     If bytes follow the last readable commit, the old file is kept beside the new one for `repair`,
     and the logger `pilesearch` says where.
+
+    In a pushed pile, a file is deleted once a squash has found it unused `grace` seconds ago.
     """
+    if _native.is_remote(_keys.place(pile)):
+        if purge or encrypt or decrypt or new_key is not None:
+            raise ValueError(
+                "a pushed pile takes only `keep` and `grace`; change its source, and push that"
+            )
+        return _native.squash_packs(_keys.access(pile, key, storage=storage), keep, grace)
     if purge and keep:
         raise ValueError("purge cannot keep earlier commits, since they hold the deleted documents")
     if decrypt and (encrypt or new_key is not None):

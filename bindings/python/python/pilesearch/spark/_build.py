@@ -1,7 +1,7 @@
 """A build in three rounds: count and address the documents, build each shard, join the shards.
 
-Every task is a pure function of its input and writes only to a file of its own, so Spark may retry
-or duplicate any.
+Every task is a pure function of its input and writes only files that no other needs, so Spark may
+retry or duplicate any.
 """
 
 import contextlib
@@ -16,13 +16,13 @@ from typing import Unpack
 
 import pyarrow as pa
 from pyspark import StorageLevel, TaskContext
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Row
 from pyspark.sql.types import ArrayType, DoubleType, FloatType
 
-from .. import _documents, _native, _options
+from .. import _documents, _keys, _native, _options
 from .._collection import Collection
 from .._documents import Path, by_space
-from .._keys import Access
+from .._keys import Access, Storage
 from .._options import IndexOptions, PerSpace
 
 #: Among the parcels, the shard of the rows that hold a census instead.
@@ -48,20 +48,25 @@ def index(
     *,
     name: str = "main",
     vector_field: PerSpace | None = None,
+    storage: Storage = None,
     **options: Unpack[IndexOptions],
 ) -> Build:
     """Builds a collection on the executors, and points `name` at it.
 
     `options` are those of `pilesearch.index`, which gives the same hash for the same documents.
     They must include `shards`, or `shard_by` and `shard_bounds`.
+
+    If `pile` is "s3://bucket/prefix/" or a folder (a string that ends in "/"), the executors write
+    their packs straight to it. To a file, the driver copies all that they build. `storage` goes to
+    the executors with their tasks; without it they read their own environment.
     """
-    path = os.path.abspath(pile)
-    if _native.needs_key(path) or options.keys() & {"encrypt", "key"}:
+    access = _keys.access(pile, None, storage=storage)
+    if _native.needs_key(access.path) or options.keys() & {"encrypt", "key"}:
         raise ValueError(
             "Spark keeps documents unencrypted on its own disks, so it builds only plain piles; "
             "encrypt one afterwards with `squash`"
         )
-    job = _plan(documents, (path, name), vector_field, options)
+    job = _plan(documents, (access._replace(key=None), name), vector_field, options)
     parcels = documents.mapInArrow(job.address, "shard int, id string, content binary")
     parcels.persist(StorageLevel.DISK_ONLY)
     try:
@@ -70,7 +75,13 @@ def index(
         if options.get("shard_by"):
             _check_ids(addressed)
         count = options.get("shards") or len(options["shard_bounds"]) + 1
-        return _build(job, addressed.drop("id").repartitionByRange(count, "shard"))
+        shards = (
+            addressed.drop("id").repartitionByRange(count, "shard").sortWithinPartitions("shard")
+        )
+        is_packs = (
+            _keys.is_url(access.path) or access.path.endswith(os.sep) or os.path.isdir(access.path)
+        )
+        return (_upload if is_packs else _build)(job, shards)
     finally:
         parcels.unpersist()
 
@@ -79,7 +90,7 @@ def index(
 class _Job:
     """What the executors know."""
 
-    target: tuple[str, str]
+    target: tuple[Access, str]
     vector_field: PerSpace | None
     schema: str
     census: str = ""
@@ -100,17 +111,31 @@ class _Job:
                 yield pa.record_batch(list(zip(*parcels, strict=True)), schema=_PARCELS)
         yield _census_row(censuses)
 
-    def build(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        """The batches have whole shards, in order."""
-        context = TaskContext.get()
+    def shards(self, batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[pa.Array, _native.Shard]]:
+        """The batches have whole shards, in order. Each comes with its number."""
         rows = (row for it in batches for row in zip(*it.to_pydict().values(), strict=True))
         for number, parcels in itertools.groupby(rows, key=lambda row: row[0]):
             shard = _native.Shard(self.schema, self.census)
             for _, parcel in parcels:
                 shard.insert(parcel)
-            path = os.path.join(self.folder, f"{number}-{uuid.uuid4().hex}.pile")
-            shard.build(*self.target, path, int(context.cpus()) if context else 1)
-            yield pa.record_batch({"shard": pa.array([number], pa.int32()), "path": [path]})
+            yield pa.array([number], pa.int32()), shard
+
+    def build(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        access, name = self.target
+        for number, shard in self.shards(batches):
+            path = os.path.join(self.folder, f"{number[0]}-{uuid.uuid4().hex}.pile")
+            shard.build(access.path, name, path, _threads())
+            yield pa.record_batch({"shard": number, "path": [path]})
+
+    def upload(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for number, shard in self.shards(batches):
+            manifest, receipt = shard.upload(*self.target, _threads())
+            yield pa.record_batch({"shard": number, "manifest": [manifest], "receipt": [receipt]})
+
+
+def _threads() -> int:
+    context = TaskContext.get()
+    return int(context.cpus()) if context else 1
 
 
 def _census_row(censuses: Iterable[str]) -> pa.RecordBatch:
@@ -124,7 +149,7 @@ def _merged(rows: DataFrame) -> str:
 
 def _plan(
     documents: DataFrame,
-    target: tuple[str, str],
+    target: tuple[Access, str],
     vector_field: PerSpace | None,
     options: IndexOptions,
 ) -> _Job:
@@ -167,28 +192,33 @@ def _check_ids(parcels: DataFrame) -> None:
 
 
 def _build(job: _Job, parcels: DataFrame) -> Build:
-    path, name = job.target
-    job = replace(job, folder=f"{path}.shards-{uuid.uuid4().hex}")
-    with contextlib.closing(_native.Writer(path)) as writer:
+    access, name = job.target
+    job = replace(job, folder=f"{access.path}.shards-{uuid.uuid4().hex}")
+    with contextlib.closing(_native.Writer(access.path)) as writer:
         os.mkdir(job.folder)
         try:
             # Executors may run as other users.
-            shutil.copymode(os.path.dirname(path), job.folder)
-            built = parcels.sortWithinPartitions("shard").mapInArrow(
-                job.build, "shard int, path string"
-            )
-            shards = sorted(built.collect())
+            shutil.copymode(os.path.dirname(access.path), job.folder)
+            shards = sorted(parcels.mapInArrow(job.build, "shard int, path string").collect())
             view, counts = writer.join(name, job.schema, [shard.path for shard in shards])
         finally:
             shutil.rmtree(job.folder, ignore_errors=True)
+    return _report(Collection(access, name, view), shards, counts)
 
-    # A shard's pile has no new blob, only its text index, or several.
+
+def _upload(job: _Job, parcels: DataFrame) -> Build:
+    access, name = job.target
+    uploader = _native.Uploader(access)
+    built = parcels.mapInArrow(job.upload, "shard int, manifest binary, receipt binary")
+    shards = sorted(built.collect())
+    view, counts = uploader.join(name, job.schema, [(it.manifest, it.receipt) for it in shards])
+    return _report(Collection(access, name, view), shards, counts)
+
+
+def _report(collection: Collection, shards: list[Row], counts: list[int]) -> Build:
+    """A shard has no new blob, only its text index, or several."""
+
     def having(blobs: int) -> list[int]:
         return [it.shard for it, n in zip(shards, counts, strict=True) if min(n, 2) == blobs]
 
-    return Build(
-        Collection(Access(path, None), name, view),
-        built=having(2),
-        rescored=having(1),
-        skipped=having(0),
-    )
+    return Build(collection, built=having(2), rescored=having(1), skipped=having(0))

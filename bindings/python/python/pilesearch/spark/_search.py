@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as sql
 
 from .._arrow import values as arrow_values
-from .._collection import Collection
+from .._collection import Collection, _reopen
 from .._documents import by_space
 from .._options import PerSpace
 
@@ -51,11 +51,14 @@ def search(
     depth = k if len(sides) == 1 else max(k, _FUSION_DEPTH)
 
     spark = queries.sparkSession
-    tasks = spark.sparkContext.defaultParallelism
+    # Spark Connect has no context to ask. This has a partition for each core.
+    tasks = spark.range(1 << 16).select(sql.spark_partition_id()).distinct().count()
     slices = min(tasks, _shard_count(collection))
     effort = {"ef": ef, "adaptive": adaptive, "exact": exact}
     options = {"where": where, "syntax": syntax, "typos": typos, **effort}
-    job = _Job(collection, bool(text), [space for space, _ in spaces], slices, depth, options)
+    # Unlike a pickle of the collection, this has its storage options.
+    opening = (*collection.__reduce__()[1], collection._pile.storage)
+    job = _Job(opening, bool(text), [space for space, _ in spaces], slices, depth, options)
     columns = [side.alias(f"side{number}") for number, side in enumerate(sides)]
     work = (
         spark.range(slices)
@@ -92,7 +95,8 @@ def _ranked(hits: DataFrame, depth: int, groups: list[str], *ties: Column) -> Da
 class _Job:
     """What the executors know."""
 
-    collection: Collection
+    opening: tuple[Any, ...]
+    """The arguments that open the collection."""
     has_text: bool
     spaces: list[str | None]
     slices: int
@@ -100,6 +104,7 @@ class _Job:
     options: dict[str, Any]
 
     def search(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        collection = _reopen(*self.opening)
         for batch in batches:
             rows = zip(*map(arrow_values, batch.columns), strict=True)
             for number, group in itertools.groupby(rows, key=lambda row: row[0]):
@@ -107,9 +112,11 @@ class _Job:
                 for side, probes in enumerate(sides):
                     given = [it for it in zip(names, probes, strict=True) if it[1] is not None]
                     if given:
-                        yield self.search_side(number, side, *zip(*given, strict=True))
+                        yield self.search_side(collection, number, side, *zip(*given, strict=True))
 
-    def search_side(self, number: int, side: int, names: Any, probes: Any) -> pa.RecordBatch:
+    def search_side(
+        self, collection: Collection, number: int, side: int, names: Any, probes: Any
+    ) -> pa.RecordBatch:
         if side >= self.has_text and (space := self.spaces[side - self.has_text]):
             question: dict[str, Any] = {"vectors": {space: probes}}
         else:
@@ -120,7 +127,7 @@ class _Job:
             "mode": "text",
             "slice": (number, self.slices),
         }
-        ids, scores = self.collection.search_batch(k=self.depth, threads=1, **options)
+        ids, scores = collection.search_batch(k=self.depth, threads=1, **options)
         is_hit = scores > -np.inf
         queries = np.repeat(np.array(names, dtype=object), is_hit.sum(axis=1))
         columns = [queries, [side] * len(queries), ids[is_hit], scores[is_hit]]
