@@ -3,6 +3,13 @@
 /** Bytes from the first offset up to the second. */
 export type Range = [number, number];
 
+/** A range of a file in a pushed folder, or with no `file` of a pile. `length` is the file's. */
+export interface Wanted {
+  file: string;
+  range: Range;
+  length: number;
+}
+
 /** What a model is asked. */
 export interface Call {
   kind: "documents" | "queries" | "rerank";
@@ -10,7 +17,7 @@ export interface Call {
   texts: string[];
 }
 
-export type Reply<T> = { ok: T } | { error: string } | { wanted: Range[] } | { call: Call };
+export type Reply<T> = { ok: T } | { error: string } | { wanted: Wanted[] } | { call: Call };
 
 interface Exports {
   memory: WebAssembly.Memory;
@@ -65,14 +72,14 @@ export class Engine {
   private main!: Exports;
   private languages!: Exports;
 
-  /** One that can build takes a larger module. */
-  static async start(canBuild = false): Promise<Engine> {
+  /** One that can build and decrypt takes a larger module. */
+  static async start(isFull: boolean): Promise<Engine> {
     const engine = new Engine();
     const relay = (address: number, length: number) => {
       const request = new Uint8Array(engine.main.memory.buffer, address >>> 0, length);
       put(engine.main, call(engine.languages, [request]));
     };
-    const url = canBuild
+    const url = isFull
       ? new URL("./builder.wasm", import.meta.url)
       : new URL("./pilesearch.wasm", import.meta.url);
     engine.main = await instantiate(url, {
@@ -90,13 +97,5 @@ export class Engine {
   ask<T>(request: unknown, attachments: Uint8Array[] = []): Reply<T> {
     const reply = call(this.main, [encoder.encode(JSON.stringify(request)), ...attachments]);
     return JSON.parse(decoder.decode(reply));
-  }
-
-  /** Hands over pieces of the pile, each with where it starts. */
-  supply(pieces: [number, Uint8Array][]): void {
-    this.ask(
-      { supply: pieces.map(([start]) => start) },
-      pieces.map(([, bytes]) => bytes),
-    );
   }
 }

@@ -2,6 +2,7 @@
 
 import * as encode from "./encode.js";
 import { Engine, PilesearchError } from "./engine.js";
+import { Host } from "./host.js";
 import { answer } from "./models.js";
 import { Remote } from "./remote.js";
 import type {
@@ -20,22 +21,33 @@ import type {
 export { PilesearchError };
 export type * from "./types.js";
 
+/** The engine gives up on damage sooner, unless other searches keep getting in between. */
+const MAX_TRIES = 16;
+
 /** Asks, and fetches what is wanted and calls the models, until there is an answer. */
 type Ask = <T>(request: unknown, attachments?: Uint8Array[], rerank?: Rerank) => Promise<T>;
 
 function asker(engine: Engine, remote?: Remote, embed?: Embed): Ask {
   return async <T>(request: unknown, attachments?: Uint8Array[], rerank?: Rerank) => {
     const answers: Uint8Array[] = [];
+    const tries = new Map<string, number>();
     for (;;) {
       if (answers.length > 0) engine.ask("answers", answers);
       const reply = engine.ask<T>(request, attachments);
       if ("ok" in reply) return reply.ok;
-      if ("error" in reply) throw new PilesearchError(reply.error);
+      if ("error" in reply) {
+        const isStale = remote?.hasChanged && /is damaged|is not in the store/.test(reply.error);
+        const stale = "the pile has been replaced since it was opened; open it again";
+        throw new PilesearchError(isStale ? stale : reply.error);
+      }
       if ("call" in reply) {
         answers.push(await answer(reply.call, { embed, rerank }));
         continue;
       }
       if (!remote || reply.wanted.length === 0) throw new PilesearchError("the pile is incomplete");
+      const key = JSON.stringify(reply.wanted);
+      tries.set(key, (tries.get(key) ?? 0) + 1);
+      if (tries.get(key) === MAX_TRIES) throw new PilesearchError("what the host sends is damaged");
       await remote.fetch(reply.wanted);
     }
   };
@@ -66,7 +78,7 @@ export interface Collection extends Searchable {
   readonly schema: Schema;
   /** The stored fields of a document, if it is there. */
   get(id: string): Promise<Fields | undefined>;
-  /** Counts and sizes. This loads the whole pile. */
+  /** Counts and sizes. Of a pile that is one file, this loads all. */
   summary(): Promise<Summary>;
 }
 
@@ -85,6 +97,7 @@ async function collection(
     await engine.loadLanguages();
     await ask("languages");
   }
+  const total = remote ? await ask<number>("size") : 0;
   const about = <T>(search: Search | string, request: (question: unknown) => unknown) => {
     const [question, vectors] = encode.question(search);
     return ask<T>(
@@ -98,7 +111,6 @@ async function collection(
     length,
     schema,
     get bytes() {
-      const total = remote?.length ?? 0;
       return { total, loaded: Math.min(total, remote?.loaded ?? 0) };
     },
     search: async (search) => about(search, (question) => ({ search: question })),
@@ -112,7 +124,9 @@ async function collection(
     facets: async (field, search = {}) => about(search, (it) => ({ facets: [field, it] })),
     get: async (id) => (await ask<Fields | null>({ get: String(id) })) ?? undefined,
     async summary() {
-      if (remote && remote.loaded < remote.length) await remote.fetch([[0, remote.length]]);
+      if (remote?.length && remote.loaded < total) {
+        await remote.fetch([{ file: "", range: [0, total], length: total }]);
+      }
       return ask("summary");
     },
   };
@@ -124,30 +138,39 @@ type Pile = Uint8Array | ArrayBuffer | Blob | URL | string;
 type Several = Omit<OpenOptions, "name" | "at"> & { name: string[]; at?: undefined };
 
 /**
- * Opens a pile from its bytes, a `File` or a URL. Of the last two, it loads only the blobs that
- * searches need, checks each against its hash, and keeps it.
+ * Opens a pile from its bytes, a `File`, or the URL of a pile or of a pushed folder. It loads only what
+ * searches read, checks that against its hash, and keeps it.
  */
 export function open(pile: Pile, options?: OpenOptions): Promise<Collection>;
 /** Opens several collections, to be searched as one. Each hit names its own. */
 export function open(pile: Pile, options: Several): Promise<Searchable>;
 export async function open(
   pile: Pile,
-  { name = "main", at, key, embed, fetch = globalThis.fetch }: OpenOptions | Several = {},
+  {
+    name = "main",
+    at,
+    key,
+    embed,
+    fetch = globalThis.fetch,
+    timeout = 10_000,
+  }: OpenOptions | Several = {},
 ): Promise<Collection> {
   if (Array.isArray(name) && at !== undefined) {
     throw new PilesearchError("`at` reads one collection, so it cannot go with several names");
   }
-  const engine = await Engine.start();
+  const engine = await Engine.start(key !== undefined);
+  const secret = typeof key === "string" ? new TextEncoder().encode(key) : key;
   let remote;
   if (typeof pile === "string" || pile instanceof URL) {
-    remote = await Remote.ofUrl(engine, String(pile), fetch);
+    remote = await Remote.ofHost(engine, new Host(String(pile), fetch, timeout), secret);
   } else if (pile instanceof Blob) {
-    remote = Remote.ofBlob(engine, pile);
+    remote = Remote.ofBlob(engine, pile, secret);
   } else {
-    remote = Remote.ofBytes(engine, pile instanceof Uint8Array ? pile : new Uint8Array(pile));
-  }
-  if (key !== undefined) {
-    await asker(engine)("unlock", [typeof key === "string" ? new TextEncoder().encode(key) : key]);
+    remote = Remote.ofBytes(
+      engine,
+      pile instanceof Uint8Array ? pile : new Uint8Array(pile),
+      secret,
+    );
   }
   const request = Array.isArray(name) ? { several: name } : { open: [name, at] };
   return collection(engine, [request, []], embed, remote);

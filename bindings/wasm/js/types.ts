@@ -108,7 +108,7 @@ export interface Summary {
 export interface OpenOptions {
   /** The collection's name in the pile; `main` by default. */
   name?: string;
-  /** Open the collection with this hash, whatever the names point at. */
+  /** Open this state instead: a name, `NAME~N`, or a hash. With a whole hash, the host need not be trusted. */
   at?: string;
   /** The passphrase of an encrypted pile, or the bytes of its key file. */
   key?: string | Uint8Array;
@@ -116,6 +116,8 @@ export interface OpenOptions {
   embed?: Embed;
   /** Takes the place of `fetch`, to add headers or credentials. */
   fetch?: typeof fetch;
+  /** How many milliseconds a host may send nothing before a request is tried again; 10,000 by default. */
+  timeout?: number;
 }
 
 /** What to index and how. With no field of any kind named, they are inferred. */
@@ -126,6 +128,8 @@ export interface IndexOptions {
   vectorField?: PerSpace<string>;
   /** Round those to f16. */
   f16?: boolean;
+  /** Add what a vector search over a network needs. */
+  clusters?: boolean;
   /** Makes the vectors from the text instead. It needs a name, in `model`. */
   embed?: Embed;
   /** The fields to embed; by default the text fields. */

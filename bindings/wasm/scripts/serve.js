@@ -8,7 +8,7 @@ import { fileURLToPath } from "node:url";
 
 const TYPES = { ".html": "text/html", ".js": "text/javascript", ".css": "text/css" };
 
-/** Serves each path from the first of `folders` that has it. `ranges` logs what was sent of piles. */
+/** Serves each path from the first of `folders` that has it. `ranges` logs what was sent of piles and packs. */
 export async function serve(folders, port = 0) {
   const ranges = [];
   const server = createServer((request, response) => {
@@ -23,7 +23,8 @@ export async function serve(folders, port = 0) {
     const asked = request.headers.range?.match(/^bytes=(\d+)-(\d+)$/);
     const [start, end] = asked ? [+asked[1], Math.min(+asked[2] + 1, size)] : [0, size];
     if (start >= end) return response.writeHead(asked ? 416 : 200).end();
-    if (path.endsWith(".pile") && request.method === "GET") ranges.push([start, end]);
+    if (/\.pile$|\/packs\/|\/head$/.test(path) && request.method === "GET")
+      ranges.push([start, end]);
     response.writeHead(asked ? 206 : 200, {
       "Content-Type": TYPES[extname(file)] ?? "application/octet-stream",
       "Content-Length": end - start,

@@ -1,6 +1,6 @@
 //! The requests, and what they act on.
 
-use pilesearch::{Bytes, Collection, Collections, Error, Key, PartialPile};
+use pilesearch::{Bytes, Collection, Collections, Error, Handle, RemotePile};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -12,13 +12,15 @@ use crate::question::Question;
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Request {
-    /// The pile's name in messages, and its length.
-    Start(String, u64),
-    /// The attachment is the key of the pile.
-    Unlock,
-    /// Where each attachment starts.
-    Supply(Vec<u64>),
-    /// A name, and a hash that overrides it.
+    /// The pile's name in messages, and its length if it is one file. The attachments are a folder's head, and
+    /// any key.
+    Start(String, Option<u64>),
+    /// The file that the attachment is of, and where it starts.
+    Supply(String, u64),
+    /// A file that is gone. The attachment is the folder's present head.
+    Relocate(String),
+    Size,
+    /// A name, and a reference that overrides it.
     Open(String, Option<String>),
     /// The names of several collections, to be searched as one.
     Several(Vec<String>),
@@ -39,7 +41,7 @@ type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 
 #[derive(Default)]
 pub struct Session {
-    pile: Option<PartialPile>,
+    pile: Option<RemotePile>,
     /// Empty unless several collections were opened.
     names: Vec<String>,
     collections: Option<Collections>,
@@ -54,21 +56,22 @@ impl Session {
             model::supply(&attachments);
             return "{}".into();
         }
-        let error = match (self.answer(request, attachments), model::finish()) {
+        let (outcome, call) = (self.answer(request, attachments), model::finish());
+        let wanted = self.pile.as_ref().map_or(Vec::new(), RemotePile::wanted);
+        let describe = |it: &pilesearch::Request| json!({ "file": *it.file, "range": [it.range.start, it.range.end], "length": it.length });
+        match (outcome, call) {
             (Ok(answer), _) => return format!("{{\"ok\":{answer}}}"),
-            (_, Some(call)) => return json!({ "call": call }).to_string(),
-            (Err(error), None) => error,
-        };
-        let wanted = self.pile.iter().flat_map(PartialPile::wanted);
-        let wanted: Vec<_> = wanted.map(|range| [range.start, range.end]).collect();
-        match error.downcast_ref() {
-            Some(Error::Pending) => json!({ "wanted": wanted }),
-            _ => json!({ "error": error.to_string() }),
+            // While bytes are wanted, the texts of a call may be those of the wrong hits.
+            (_, Some(call)) if wanted.is_empty() => json!({ "call": call }),
+            (Err(error), None) if !matches!(error.downcast_ref(), Some(Error::Pending)) => {
+                json!({ "error": error.to_string() })
+            }
+            _ => json!({ "wanted": Vec::from_iter(wanted.iter().map(describe)) }),
         }
         .to_string()
     }
 
-    fn answer(&mut self, request: &[u8], attachments: Vec<Vec<u8>>) -> Outcome<String> {
+    fn answer(&mut self, request: &[u8], mut attachments: Vec<Vec<u8>>) -> Outcome<String> {
         let request = serde_json::from_str(str::from_utf8(request)?).map_err(|error| {
             error.to_string().split(" at line ").next().unwrap_or_default().to_owned()
         })?;
@@ -77,22 +80,27 @@ impl Session {
         let pile = || self.pile.as_ref().ok_or("there is no pile");
         match request {
             Request::Start(name, length) => {
-                self.pile = Some(PartialPile::new(name, length));
+                #[cfg(feature = "build")]
+                let key = attachments.get(1).map(pilesearch::Key::new).transpose()?;
+                #[cfg(not(feature = "build"))]
+                let key = None;
+                self.pile = Some(match length {
+                    Some(length) => RemotePile::of_file(name, length, key),
+                    None => RemotePile::of_folder(name, attachments.swap_remove(0).into(), key)?,
+                });
                 encode(())
             }
-            Request::Unlock => {
-                self.pile = Some(pile()?.clone().with_key(Key::new(attachments.concat())?));
+            Request::Supply(file, offset) => {
+                pile()?.supply(&file, offset, aligned(attachments.swap_remove(0)));
                 encode(())
             }
-            Request::Supply(offsets) => {
-                for (offset, bytes) in offsets.into_iter().zip(attachments) {
-                    pile()?.supply(offset, aligned(bytes));
-                }
-                encode(())
+            Request::Relocate(file) => {
+                encode(pile()?.relocate(&file, attachments.swap_remove(0).into())?)
             }
+            Request::Size => encode(pile()?.size()?),
             Request::Open(name, at) => {
                 let handle = match at {
-                    Some(hash) => hash.parse()?,
+                    Some(reference) => Handle::from_hash(pile()?.find(&reference)?),
                     None => pile()?.resolve(&name)?,
                 };
                 self.opened(vec![Collection::open(pile()?, handle)?])

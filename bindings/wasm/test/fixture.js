@@ -13,9 +13,10 @@ process.on("exit", () => rmSync(folder, { recursive: true }));
 export const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 
 const cargo = ["cargo", "run", "--quiet", "--manifest-path", here("../../../Cargo.toml"), "--"];
-const [program, ...first] = process.env.PILESEARCH_COMMAND
+export const commandLine = process.env.PILESEARCH_COMMAND
   ? [process.env.PILESEARCH_COMMAND]
   : cargo;
+const [program, ...first] = commandLine;
 
 /** Runs the command of this checkout, or the one in $PILESEARCH_COMMAND. */
 export function command(...words) {

@@ -1,27 +1,16 @@
-// Drives the demo page in headless Chromium: $CHROMIUM, or `chromium` on the path.
+// Drives the demo page in headless Chromium.
 
 import assert from "node:assert/strict";
-import { execSync } from "node:child_process";
 import { join } from "node:path";
 import { after, test } from "node:test";
 
-import { chromium } from "playwright-core";
-
+import { launch } from "../scripts/chromium.js";
 import { serve } from "../scripts/serve.js";
 import { MARKUP, build, commandHits, folder, here } from "./fixture.js";
 
 const { bytes } = build("a.pile");
 const server = await serve([here("../demo"), folder]);
-const browser = await chromium.launch({
-  executablePath:
-    process.env.CHROMIUM ?? execSync("command -v chromium", { encoding: "utf8" }).trim(),
-  args: [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-  ],
-});
+const browser = await launch();
 after(() => browser.close().then(server.close));
 
 async function visit(path, width = 1000) {
