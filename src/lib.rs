@@ -70,10 +70,10 @@ pub use serde_json;
 pub use crate::bm25::{BM25Builder, BM25Field, BM25Index, BM25Settings};
 pub use crate::collection::shards;
 pub use crate::collection::{
-    Change, Collection, CollectionBuilder, Collections, Document, EmbedSettings, Fault, FieldKind,
-    Filter, Fusion, Highlighter, Hit, IndexOptions, Loss, Manifest, Mode, Order, PerSpace,
-    PreparedSearch, Preset, Profile, QueryVector, Repair, Role, Schema, Search, SearchRequest,
-    SettingChange, Side, SideScore, Snippet, SpaceSummary, Summary, Work,
+    Answer, Change, Collection, CollectionBuilder, Collections, Document, EmbedSettings, Fault,
+    FieldKind, Filter, Fusion, Highlighter, Hit, IndexOptions, Loss, Manifest, Mode, Order,
+    PerSpace, PreparedSearch, Preset, Profile, Query, QueryStep, QueryVector, Repair, Role, Schema,
+    Search, SearchRequest, SettingChange, Side, SideScore, Snippet, SpaceSummary, Summary, Work,
 };
 pub use crate::error::{Error, Result};
 pub use crate::meaning::{Embedder, Reranker};

@@ -5,6 +5,7 @@ mod build;
 mod checks;
 mod cold;
 mod filters;
+mod joins;
 mod open;
 mod peer;
 mod rebuilds;
@@ -28,7 +29,7 @@ struct Command {
     #[command(flatten)]
     folders: Folders,
 
-    /// One suite [default: all but checks, scale, python and wasm]
+    /// One suite [default: all but checks, joins, scale, python and wasm]
     #[command(subcommand)]
     suite: Option<Suite>,
 }
@@ -72,6 +73,12 @@ enum Suite {
         #[arg(long)]
         command: PathBuf,
     },
+    /// Queries in text beside SQLite
+    Joins {
+        /// The command, for a query from a new process
+        #[arg(long)]
+        command: PathBuf,
+    },
     /// Ten million passages, and five million vectors
     Scale,
     /// Indexing again, whole and incrementally
@@ -97,6 +104,7 @@ fn main() -> anyhow::Result<()> {
         Some(Suite::Writes) => writes::run(&folders),
         Some(Suite::Cold) => cold::run(&folders),
         Some(Suite::Checks { command }) => checks::run(&folders, &command),
+        Some(Suite::Joins { command }) => joins::run(&folders, &command),
         Some(Suite::Scale) => scale::run(&folders),
         Some(Suite::Rebuilds) => rebuilds::run(&folders),
         Some(Suite::Python) => Subject::open(&folders)?.python(&folders),

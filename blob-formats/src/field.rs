@@ -37,6 +37,19 @@ pub fn encode_number(nearest: f64, excess: i16) -> [u8; 10] {
     bytes
 }
 
+/// The inverse of [`encode_date`], unless `bytes` have another length.
+pub fn decode_date(bytes: &[u8]) -> Option<i64> {
+    Some(i64::from_be_bytes(bytes.try_into().ok()?) ^ i64::MIN)
+}
+
+/// The inverse of [`encode_number`], unless `bytes` have another length.
+pub fn decode_number(bytes: &[u8]) -> Option<(f64, i16)> {
+    let (ordered, excess) = bytes.split_first_chunk()?;
+    let ordered = u64::from_be_bytes(*ordered);
+    let nearest = f64::from_bits(if ordered >> 63 == 1 { ordered ^ 1 << 63 } else { !ordered });
+    Some((nearest, i16::from_be_bytes(excess.try_into().ok()?) ^ i16::MIN))
+}
+
 /// A view of an SFLD blob. A value is a byte string, and is known by its rank.
 #[derive(Clone)]
 pub struct FieldIndex {

@@ -55,3 +55,19 @@ impl SegmentCollector for AllMatches {
         self.documents.push(document);
     }
 }
+
+/// Like [`AllMatches`], and keeps their raw scores.
+pub(super) struct AllScores {
+    pub min_raw_score: u64,
+    pub scores: Vec<(u32, u64)>,
+}
+
+impl SegmentCollector for AllScores {
+    fn min_competitive_score(&self, _: u32) -> u64 {
+        self.min_raw_score
+    }
+
+    fn collect(&mut self, raw_score: u64, document: u32) {
+        self.scores.push((document, raw_score));
+    }
+}

@@ -8,7 +8,7 @@
 use roaring::RoaringBitmap;
 
 use super::binder::{self, Arena};
-use super::collector::{AllMatches, SegmentCollector};
+use super::collector::{AllMatches, AllScores, SegmentCollector};
 use super::cursor::TermCursor;
 use super::expression::{Expression, Term};
 use super::fields::Searched;
@@ -93,6 +93,14 @@ impl<'a> Plan<'a> {
         let mut all = AllMatches::new(min_raw_score);
         self.search(&mut all, |_| true);
         all.into_sorted()
+    }
+
+    /// Like [`all_matches`](Self::all_matches), each with its raw score.
+    pub fn all_scored(&mut self, min_raw_score: u64) -> Vec<(u32, u64)> {
+        let mut all = AllScores { min_raw_score, scores: Vec::new() };
+        self.search(&mut all, |_| true);
+        all.scores.sort_unstable_by_key(|&(document, _)| document);
+        all.scores
     }
 
     /// Gives `collector` every competitive match that is admitted. Returns how many were scored in

@@ -75,6 +75,13 @@ pub(super) fn parse(text: &str) -> Option<RangeInclusive<i64>> {
     Some(first..=first + if time.is_some() { 0 } else { 86_400 * SECOND - 1 })
 }
 
+/// The moment so many `microseconds` after 1970 in ISO 8601 and UTC. Midnight is only its day.
+pub(super) fn spell(microseconds: i64) -> Option<String> {
+    let at = DateTime::from_timestamp_micros(microseconds)?;
+    let offset = (at.time() != NaiveTime::MIN).then_some(0);
+    Some(Moment { day: at.date_naive(), time: Some(at.time()), offset }.to_string())
+}
+
 /// The seconds that a zone is ahead of UTC.
 fn zone_offset(zone: &str) -> Option<i32> {
     if matches!(zone, "Z" | "z" | "UTC" | "GMT") {

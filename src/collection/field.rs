@@ -1,9 +1,11 @@
 //! The kinds of fields that filters test, and their values as bytes that sort as the values do.
 
-use std::ops::Range;
+use std::borrow::Cow;
 
-use pilesearch_formats::field::{FieldIndex, encode_date, encode_number};
-use pilesearch_formats::table::{MAX_ENTRY, Table};
+use pilesearch_formats::field::{
+    FieldIndex, decode_date, decode_number, encode_date, encode_number,
+};
+use pilesearch_formats::table::MAX_ENTRY;
 use serde_json::{Number, Value as Json};
 
 use super::{dates, document};
@@ -66,29 +68,51 @@ impl FieldKind {
         key.filter(|key| key.len() <= MAX_ENTRY).map(Some).ok_or_else(bad)
     }
 
-    /// A key as a query's variable holds it: text, an `f64`, microseconds as an `i64`, or a `bool`.
-    pub(super) fn value(self, key: &[u8]) -> Value {
+    /// How many bytes the key of a number, a date or a bool has.
+    pub(super) fn key_length(self) -> usize {
         match self {
-            Self::Tag => Value::from(&*String::from_utf8_lossy(key)),
-            Self::Number | Self::Date => {
-                key.first_chunk().map_or(0, |&bytes| u64::from_be_bytes(bytes)).into()
-            }
-            Self::Bool => (key == [1]).to_value(),
+            Self::Number => 10,
+            Self::Date => 8,
+            Self::Bool | Self::Tag => 1,
         }
     }
 
-    /// The ranks in `keys` of those that a variable would hold as `value`.
-    pub(super) fn ranks(self, keys: &Table, value: &Value) -> Range<u32> {
-        let holds =
-            |rank: &u32| keys.entries(*rank).advance().is_some_and(|key| self.value(key) == *value);
-        let start = match (self, value.as_text()) {
-            (Self::Tag, Some(tag)) => keys.search(tag.as_bytes()),
-            (Self::Tag, None) => Ok((0..keys.len()).find(holds).unwrap_or(0)),
-            (Self::Number | Self::Date, _) => keys.search(&value.0[24..]),
-            (Self::Bool, _) => keys.search(&value.0[31..]),
+    /// The key of a number, a date or a bool as a variable of [`find!`](crate::find) holds it: an `f64`,
+    /// microseconds as an `i64`, or a `bool`.
+    pub(super) fn value(self, key: &[u8]) -> Value {
+        match self {
+            Self::Bool => (key == [1]).to_value(),
+            _ => key.first_chunk().map_or(0, |&bytes| u64::from_be_bytes(bytes)).into(),
+        }
+    }
+
+    /// What `key` stands for, or null if it is damaged. A date is text, and in UTC.
+    pub(super) fn json(self, key: &[u8]) -> Json {
+        let json = match self {
+            Self::Tag => Some(String::from_utf8_lossy(key).into()),
+            Self::Bool => Some((key == [1]).into()),
+            Self::Date => decode_date(key).and_then(dates::spell).map(Json::String),
+            Self::Number => decode_number(key).and_then(|(nearest, excess)| {
+                let integer = (nearest.fract() == 0.0)
+                    .then(|| (nearest as i128).saturating_add(excess.into()));
+                integer
+                    .and_then(Number::from_i128)
+                    .or_else(|| Number::from_f64(nearest))
+                    .map(Json::Number)
+            }),
         };
-        let start = start.unwrap_or_else(|rank| rank);
-        start..start + (start..keys.len()).take_while(holds).count() as u32
+        json.unwrap_or_default()
+    }
+
+    /// The text that spells what `key` stands for.
+    pub(super) fn spell(self, key: &[u8]) -> Cow<'_, str> {
+        if self == Self::Tag {
+            return String::from_utf8_lossy(key);
+        }
+        match self.json(key) {
+            Json::String(text) => text.into(),
+            other => other.to_string().into(),
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The high level: documents with fields and vectors, indexed under one manifest.
 
 mod builder;
-mod constraints;
+mod datalog;
 mod dates;
 mod diff;
 mod document;
@@ -17,6 +17,7 @@ mod options;
 mod pages;
 mod prefetch;
 mod reading;
+mod relations;
 mod repair;
 mod schema;
 mod search;
@@ -29,6 +30,7 @@ mod verify;
 mod view;
 
 pub use self::builder::CollectionBuilder;
+pub use self::datalog::{Answer, Query, QueryStep};
 pub use self::diff::Change;
 pub use self::document::Document;
 pub use self::embed::EmbedSettings;
@@ -52,6 +54,6 @@ pub(crate) use self::{
     field::{parse_bool, parse_number},
     load::{Destination, Incremental, Patches},
     losses::Losses,
-    schema::check_field_count,
+    schema::{ColumnKind, check_field_count},
     stored::MAX_DOCUMENT,
 };

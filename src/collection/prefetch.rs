@@ -28,6 +28,9 @@ const FEW_HITS: usize = 24;
 /// So much of a list of pages is fetched before it is known which pages are wanted.
 const DIRECTORY: usize = 256 << 10;
 
+/// The most documents of a segment whose fields and keys are fetched whole for a join: some megabytes.
+const JOINED_WHOLE: usize = 1 << 19;
+
 /// The hits of the last searches. Without them, getting a hit by its id would search the table of keys.
 #[derive(Default)]
 pub(super) struct RecentHits(Mutex<VecDeque<Vec<(Value, Address)>>>);
@@ -90,6 +93,15 @@ impl Collection {
                 .parts
                 .all(DIRECTORY_FORMAT)
                 .for_each(|it| self.store().prefetch(it, 0..DIRECTORY));
+        }
+    }
+
+    /// A join reads the index of a `field` and the table of keys all over, and each read depends on the last.
+    /// So those that are small are fetched whole.
+    pub(super) fn prefetch_for_join(&self, segment: &Segment, field: Hash) {
+        if segment.text.len() <= JOINED_WHOLE {
+            self.store().prefetch(field, 0..16 * JOINED_WHOLE);
+            segment.text.view().keys().load();
         }
     }
 

@@ -147,6 +147,14 @@ pub enum Error {
     #[error("syntax error: {problem}\n{}", point_at(text, *offset))]
     Syntax { text: String, offset: usize, problem: &'static str },
 
+    /// A [`Query`](crate::Query) does not fit its relations or its parameters, or is unsafe. `offset` counts bytes.
+    #[error("{problem}\n{}", point_at(text, *offset))]
+    BadQuery { text: String, offset: usize, problem: String },
+
+    /// A [`Query`](crate::Query) has reached its time limit.
+    #[error("the query was stopped at its time limit of {} s", limit.as_secs_f64())]
+    TimedOut { limit: std::time::Duration },
+
     /// A phrase was asked of a collection that was built without positions.
     #[error("this collection has no positions, so it cannot search for phrases")]
     NoPositions,
@@ -203,8 +211,8 @@ pub enum Error {
     #[error(transparent)]
     Input(#[from] InputError),
 
-    /// A [`Progress`](crate::Progress) asked the build to stop.
-    #[error("the build was cancelled")]
+    /// A [`Progress`](crate::Progress) asked a build or a query to stop.
+    #[error("the work was cancelled")]
     Cancelled,
 }
 
@@ -230,13 +238,17 @@ impl Error {
     }
 }
 
-/// The text around `offset`, and a line that points at it.
+/// The line of `text` around `offset`, and one that points at it.
 fn point_at(text: &str, offset: usize) -> String {
     let (before, after) = text.split_at_checked(offset).unwrap_or((text, ""));
-    let column = before.chars().count();
-    let shown = before.chars().skip(column.saturating_sub(50)).chain(after.chars().take(30));
+    let number = before.bytes().filter(|&byte| byte == b'\n').count() + 1;
+    let place = if number > 1 { format!("line {number}, ") } else { String::new() };
+    let before = &before[before.bytes().rposition(|byte| byte == b'\n').map_or(0, |it| it + 1)..];
+    let (column, after) =
+        (before.chars().count(), after.chars().take(30).take_while(|&c| c != '\n'));
+    let shown = before.chars().skip(column.saturating_sub(50)).chain(after);
     let line: String = shown.map(|c| if c.is_control() { ' ' } else { c }).collect();
-    format!("  {line}\n  {}^ column {}", " ".repeat(column.min(50)), column + 1)
+    format!("  {line}\n  {}^ {place}column {}", " ".repeat(column.min(50)), column + 1)
 }
 
 fn target(hash: &Option<Hash>) -> String {

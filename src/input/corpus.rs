@@ -123,6 +123,25 @@ impl Corpus {
         fill(self.open_for_edit(builder.schema())?, builder, false)
     }
 
+    /// Reads a table as facts about ids, for a [`Query`](crate::Query): a collection in which each column is a
+    /// field, and none is text. Any number of rows may have one id, and their order does not matter.
+    ///
+    /// Of `options`, only `id`, `row_ids`, `tag`, `number`, `date` and `bool` may be set. The kinds of the
+    /// columns that they do not name are inferred.
+    pub fn read_facts(self, options: &IndexOptions) -> Result<CollectionBuilder> {
+        let IndexOptions { id, row_ids, tag, number, date, bool, .. } = options.clone();
+        let allowed =
+            IndexOptions { id, row_ids, tag, number, date, bool, ..IndexOptions::default() };
+        if allowed != *options || !self.vectors.is_empty() {
+            let reason = "have no text and no vectors, so only id, row-ids, tag, number, date and bool apply";
+            return Err(Error::BadSetting { name: "facts", reason: reason.into() });
+        }
+        let schema = options.schema_without_spaces()?.positions(false);
+        let corpus = self.open(&schema)?;
+        let builder = corpus.read_facts(schema)?;
+        Ok(corpus.reporter.0.into_iter().fold(builder, CollectionBuilder::progress))
+    }
+
     /// Reports to `reporter`, unless that has nobody to tell.
     pub(crate) fn reporting(self, reporter: &Reporter) -> Self {
         reporter.0.clone().into_iter().fold(self, Self::progress)

@@ -7,6 +7,7 @@ mod corpus;
 mod dialect;
 mod embedder;
 mod export;
+mod facts;
 mod load;
 mod notes;
 mod queries;

@@ -30,6 +30,22 @@ impl Update {
         Ok(updated)
     }
 
+    /// Stores the rows of `corpus` as [facts](Corpus::read_facts), in place of any that the name has. The pile is
+    /// made if it is missing. Fails if the name has a collection with text or vectors, which a slip would replace.
+    pub fn facts(&self, corpus: Corpus, options: &IndexOptions) -> Result<Updated> {
+        let mut corpus = Some(corpus.reporting(&self.reporter));
+        let updated = self.commit(self.open_or_missing()?, |pile| {
+            let held = pile.and_then(|pile| Collection::named(pile, &self.name).ok());
+            if held.is_some_and(|it| it.schema().text_fields().len() + it.schema().spaces().len() > 0) {
+                let reason = format!("{:?} has a collection that can be searched; give the facts a name of their own", self.name);
+                return Err(Error::BadSetting { name: "the name", reason });
+            }
+            corpus.take().expect("it is read once").read_facts(options)
+        })?;
+        self.note_replacement(&updated);
+        Ok(updated)
+    }
+
     /// Makes the name's collection hold exactly `corpus`, by an edit that writes only the difference. If
     /// the name has no collection yet, this is [`index`](Self::index).
     ///

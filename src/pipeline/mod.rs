@@ -1,6 +1,6 @@
 //! Rebuild and replace: each way to give a name a new state, as one guarded commit.
 //!
-//! These are the command's verbs `index`, `add`, `delete`, `compact`, `set` and `unset`. `docs/pipeline.md`
+//! These are the command's verbs `index`, `facts`, `add`, `delete`, `compact`, `set` and `unset`. `docs/pipeline.md`
 //! puts them together.
 
 mod guards;

@@ -60,8 +60,15 @@ impl Binding {
         }
     }
 
+    /// Makes this equal to `other`, without allocating.
+    pub(super) fn reset_to(&mut self, other: &Self) {
+        self.0.clone_from(&other.0);
+    }
+
     #[inline]
     pub(super) fn unset(&mut self, variable: VariableId) {
-        self.0.retain(|(other, _)| *other != variable);
+        if let Some(place) = self.0.iter().rposition(|(other, _)| *other == variable) {
+            self.0.remove(place);
+        }
     }
 }

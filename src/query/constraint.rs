@@ -86,16 +86,21 @@ pub(super) fn try_retain(
     outcome
 }
 
+/// Whether all of `variables` but `variable` are bound.
+pub(super) fn is_last(variables: &[VariableId], variable: VariableId, binding: &Binding) -> bool {
+    variables.iter().all(|&other| other == variable || binding.get(other).is_some())
+}
+
 /// [`Constraint::confirm`] for a constraint that can only test a complete binding of its
 /// `variables`. It keeps all `values` unless `variable` is the last of those to be bound.
-pub(super) fn confirm_when_last(
+pub(crate) fn confirm_when_last(
     variables: &[VariableId],
     variable: VariableId,
     binding: &Binding,
     values: &mut Vec<Value>,
     mut passes: impl FnMut(&Binding) -> Result<bool>,
 ) -> Result<()> {
-    if variables.iter().any(|&other| other != variable && binding.get(other).is_none()) {
+    if !is_last(variables, variable, binding) {
         return Ok(());
     }
     let mut binding = binding.clone();

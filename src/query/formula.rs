@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::join::{Condition, Conjunction, Conjuncts};
+use super::conjunction::{Condition, Conjunction, Conjuncts};
 use super::logic::{Predicate, Union};
 use super::{Binding, Constraint, VariableId};
 use crate::Result;
@@ -62,11 +62,21 @@ impl<'a> Formula<'a> {
     }
 
     /// Always holds, or never does.
-    pub(super) fn constant(holds: bool) -> Self {
+    pub(crate) fn constant(holds: bool) -> Self {
         Self::subquery(!holds, Vec::new())
     }
 
-    pub(super) fn into_conjunction(self) -> Conjunction<'a> {
+    /// With what `wrap` makes of each constraint, in their order.
+    pub(crate) fn wrapped<C: Constraint + 'a>(
+        mut self,
+        mut wrap: impl FnMut(Box<dyn Constraint + 'a>) -> C,
+    ) -> Self {
+        let constraints = self.conjuncts.constraints.into_iter();
+        self.conjuncts.constraints = constraints.map(|it| Box::new(wrap(it)) as _).collect();
+        self
+    }
+
+    pub(crate) fn into_conjunction(self) -> Conjunction<'a> {
         Conjunction::new(self.conjuncts)
     }
 
@@ -74,15 +84,13 @@ impl<'a> Formula<'a> {
     fn subquery(must_hold: bool, branches: Vec<Conjunction<'a>>) -> Self {
         let unbindable =
             branches.iter().find_map(|branch| branch.unbindable(&|v| branch.is_free(v)));
-        let union = Union::new(branches);
+        let union = Union::new(branches, must_hold);
         let mut formula = if union.variables.is_empty() {
             // Without variables it cannot be a constraint.
             let conditions = vec![Condition { branches: union.branches, must_hold }];
             Self { conjuncts: Conjuncts { conditions, ..Conjuncts::default() } }
-        } else if must_hold {
-            union.into()
         } else {
-            Self::test(&union.variables.clone(), move |binding| Ok(!union.holds(binding)?))
+            union.into()
         };
         formula.conjuncts.unbindable = unbindable;
         formula

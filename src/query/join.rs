@@ -18,185 +18,9 @@
 
 use foldhash::HashSet;
 
-use super::{Binding, Constraint, VariableId};
+use super::conjunction::{Conjunction, Occurrence};
+use super::{Binding, VariableId};
 use crate::{Error, Result, Value};
-
-/// The parts of a formula, all of which must hold.
-#[derive(Default)]
-pub(super) struct Conjuncts<'a> {
-    pub constraints: Vec<Box<dyn Constraint + 'a>>,
-    pub conditions: Vec<Condition<'a>>,
-    /// The existentially quantified variables. All others are free.
-    pub existentials: Vec<VariableId>,
-    /// A variable inside an `or` or a `not` that nothing there can bind.
-    pub unbindable: Option<VariableId>,
-}
-
-/// An `or` or a `not` without free variables. It is checked once, before any variable is bound.
-pub(super) struct Condition<'a> {
-    pub branches: Vec<Conjunction<'a>>,
-    /// Whether some branch must have a solution, or else none may.
-    pub must_hold: bool,
-}
-
-/// A conjunctive query, ready to be run any number of times.
-pub(super) struct Conjunction<'a> {
-    conjuncts: Conjuncts<'a>,
-    /// Each distinct variable of each constraint, by constraint: the query's hypergraph.
-    occurrences: Vec<Occurrence>,
-}
-
-/// One variable in one constraint.
-#[derive(Clone, Copy)]
-struct Occurrence {
-    constraint: usize,
-    variable: VariableId,
-    /// Whether no other constraint has the variable, so that it is not a join variable.
-    is_lonely: bool,
-}
-
-impl<'a> Conjunction<'a> {
-    pub fn new(conjuncts: Conjuncts<'a>) -> Self {
-        let mut occurrences = Vec::new();
-        for (constraint, relation) in conjuncts.constraints.iter().enumerate() {
-            let variables = relation.variables();
-            assert!(!variables.is_empty(), "a constraint must have a variable");
-            let distinct =
-                (0..variables.len()).filter(|&i| !variables[..i].contains(&variables[i]));
-            occurrences.extend(distinct.map(|i| Occurrence {
-                constraint,
-                variable: variables[i],
-                is_lonely: false,
-            }));
-        }
-        for i in 0..occurrences.len() {
-            let variable = occurrences[i].variable;
-            occurrences[i].is_lonely =
-                occurrences.iter().filter(|it| it.variable == variable).count() == 1;
-        }
-        Self { conjuncts, occurrences }
-    }
-
-    fn constraint(&self, occurrence: &Occurrence) -> &(dyn Constraint + 'a) {
-        &*self.conjuncts.constraints[occurrence.constraint]
-    }
-
-    /// The scope of each constraint: the occurrences of its variables.
-    fn scopes(&self) -> impl Iterator<Item = &[Occurrence]> {
-        self.occurrences.chunk_by(|a, b| a.constraint == b.constraint)
-    }
-
-    /// The variables that are not existentially quantified, with repeats.
-    pub fn free_variables(&self) -> impl Iterator<Item = VariableId> {
-        self.occurrences
-            .iter()
-            .map(|it| it.variable)
-            .filter(|it| !self.conjuncts.existentials.contains(it))
-    }
-
-    pub fn is_free(&self, variable: VariableId) -> bool {
-        self.free_variables().any(|other| other == variable)
-    }
-
-    /// A variable that no ordering can bind, if those that `is_given` accepts are bound from the
-    /// start. This is Datalog's safety check, and reads no data.
-    pub fn unbindable(&self, is_given: &dyn Fn(VariableId) -> bool) -> Option<VariableId> {
-        let mut bindable = Vec::new();
-        loop {
-            let is_bound = |variable| is_given(variable) || bindable.contains(&variable);
-            let mut unbound = self.occurrences.iter().filter(|it| !is_bound(it.variable));
-            match unbound.clone().find(|it| self.constraint(it).can_propose(it.variable, &is_bound))
-            {
-                Some(next) => bindable.push(next.variable),
-                None => return unbound.next().map(|it| it.variable).or(self.conjuncts.unbindable),
-            }
-        }
-    }
-
-    /// The constraint's cardinality estimate for the variable. `None` if the variable is bound, or
-    /// the constraint cannot propose it yet.
-    fn cardinality(&self, occurrence: &Occurrence, binding: &Binding) -> Option<usize> {
-        let variable = occurrence.variable;
-        let is_bound = |variable| binding.get(variable).is_some();
-        let can_propose =
-            !is_bound(variable) && self.constraint(occurrence).can_propose(variable, &is_bound);
-        can_propose.then(|| self.constraint(occurrence).estimate(variable, binding))
-    }
-
-    /// The variable ordering heuristic: the occurrence with the lowest cost proposes next.
-    ///
-    /// Fewer candidates are better, and none or one are always best, since they do not branch.
-    /// Beyond that, a lonely variable narrows nothing else, so it comes last. One that shares no
-    /// constraint with a bound variable starts a cross product, so it has to be much smaller.
-    fn cost(
-        &self,
-        occurrence: &Occurrence,
-        cardinality: usize,
-        binding: &Binding,
-    ) -> (bool, usize) {
-        const CROSS_PRODUCT_PENALTY: usize = 64;
-        let is_bound = |other: &Occurrence| binding.get(other.variable).is_some();
-        let scopes = || {
-            self.scopes().filter(|scope| scope.iter().any(|it| it.variable == occurrence.variable))
-        };
-        match cardinality {
-            0 | 1 => (false, cardinality),
-            _ if scopes().flatten().any(is_bound) => (occurrence.is_lonely, cardinality),
-            _ => (occurrence.is_lonely, cardinality.saturating_mul(CROSS_PRODUCT_PENALTY)),
-        }
-    }
-
-    /// About how many values `variable` has in the solutions. If nothing can propose it yet, the
-    /// largest estimate for any other variable stands in.
-    pub fn estimate(&self, variable: VariableId, binding: &Binding) -> usize {
-        let cardinality = |it: &Occurrence| self.cardinality(it, binding);
-        let direct = self
-            .occurrences
-            .iter()
-            .filter(|it| it.variable == variable)
-            .filter_map(cardinality)
-            .min();
-        direct
-            .or_else(|| self.occurrences.iter().filter_map(cardinality).max())
-            .unwrap_or(usize::MAX)
-    }
-
-    /// Whether any of `branches` has a solution that extends `binding`. Stops at the first.
-    pub fn any_holds(branches: &[Self], binding: &Binding) -> Result<bool> {
-        for branch in branches {
-            if Join::new(binding.clone(), Vec::new()).next(branch)?.is_some() {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    /// Checks the parts that are ground: the conditions, and the constraints whose variables are
-    /// all in `binding` already. The join would never consult those, as it asks only about unbound
-    /// variables.
-    fn ground_parts_hold(&self, binding: &mut Binding) -> Result<bool> {
-        for Condition { branches, must_hold } in &self.conjuncts.conditions {
-            if Self::any_holds(branches, binding)? != *must_hold {
-                return Ok(false);
-            }
-        }
-        for scope in self.scopes() {
-            let is_ground = scope.iter().all(|it| binding.get(it.variable).is_some());
-            let Some(&value) = binding.get(scope[0].variable).filter(|_| is_ground) else {
-                continue;
-            };
-            // Unbind one variable, so that the constraint can be asked to confirm its value.
-            let mut values = vec![value];
-            binding.unset(scope[0].variable);
-            self.constraint(&scope[0]).confirm(scope[0].variable, binding, &mut values)?;
-            binding.set(scope[0].variable, value);
-            if values.is_empty() {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-}
 
 /// A frame of the search's stack: one variable, and what is left to try for it.
 struct Level {
@@ -207,8 +31,45 @@ struct Level {
     estimates: Vec<Option<usize>>,
 }
 
+/// How one variable came to be bound, summed over the branches that bound it alike.
+#[derive(Clone, Copy)]
+pub(crate) struct Trace {
+    /// How many variables were bound before it.
+    pub depth: usize,
+    pub variable: VariableId,
+    /// The number of the constraint that proposed it.
+    pub proposer: usize,
+    pub branches: usize,
+    pub estimated: usize,
+    pub proposed: usize,
+    pub confirmed: usize,
+}
+
+impl Trace {
+    /// That for `proposer` at `depth`, which is added if it is missing.
+    fn find<'a>(traces: &'a mut Vec<Self>, depth: usize, proposer: &Occurrence) -> &'a mut Self {
+        let &Occurrence { constraint: proposer, variable, .. } = proposer;
+        let is_same =
+            |it: &Self| (it.depth, it.variable, it.proposer) == (depth, variable, proposer);
+        let place = traces.iter().position(is_same).unwrap_or_else(|| {
+            let [branches, estimated, proposed, confirmed] = [0; 4];
+            traces.push(Self {
+                depth,
+                variable,
+                proposer,
+                branches,
+                estimated,
+                proposed,
+                confirmed,
+            });
+            traces.len() - 1
+        });
+        &mut traces[place]
+    }
+}
+
 /// A backtracking search for the solutions of a conjunction that are distinct in the `projection`.
-pub(super) struct Join {
+pub(crate) struct Join {
     binding: Binding,
     projection: Vec<VariableId>,
     is_started: bool,
@@ -217,6 +78,8 @@ pub(super) struct Join {
     spare_levels: Vec<Level>,
     /// The rows so far that another branch of the search could give again.
     emitted: HashSet<Vec<Value>>,
+    /// `None` unless the search is to be explained.
+    pub traces: Option<Vec<Trace>>,
 }
 
 impl Join {
@@ -229,7 +92,22 @@ impl Join {
             levels: Vec::new(),
             spare_levels: Vec::new(),
             emitted: HashSet::default(),
+            traces: None,
         }
+    }
+
+    /// Starts again, from `binding` with one more variable bound.
+    pub(super) fn restart(&mut self, binding: &Binding, variable: VariableId, value: Value) {
+        self.spare_levels.append(&mut self.levels);
+        self.emitted.clear();
+        self.binding.reset_to(binding);
+        self.binding.set(variable, value);
+        self.is_started = false;
+    }
+
+    /// How many rows are kept in memory, so that none is given twice.
+    pub fn remembered(&self) -> usize {
+        self.emitted.len()
     }
 
     /// The next solution. `query` must be the same in every call.
@@ -298,8 +176,8 @@ impl Join {
 
         // 2. Choose the variable, and the constraint that proposes it.
         let estimated = query.occurrences.iter().zip(&level.estimates);
-        let choices = estimated.filter_map(|(it, estimate)| Some((it, (*estimate)?)));
-        let Some((proposer, _)) =
+        let choices = estimated.clone().filter_map(|(it, estimate)| Some((it, (*estimate)?)));
+        let Some((proposer, estimate)) =
             choices.min_by_key(|&(it, estimate)| query.cost(it, estimate, binding))
         else {
             return Err(Error::Unbound { variable: unbound.variable.name });
@@ -307,15 +185,26 @@ impl Join {
         let variable = proposer.variable;
 
         // 3. Intersect: that constraint lists its values, and each other one on the variable
-        //    filters them.
+        //    filters them. Those that can only test come last, as they may run a subquery for each.
         level.variable = variable;
         level.candidates.clear();
         query.constraint(proposer).propose(variable, binding, &mut level.candidates)?;
-        for other in &query.occurrences {
-            let is_other = other.variable == variable && other.constraint != proposer.constraint;
-            if is_other && !level.candidates.is_empty() {
-                query.constraint(other).confirm(variable, binding, &mut level.candidates)?;
+        let proposed = level.candidates.len();
+        let is_other =
+            |it: &Occurrence| it.variable == variable && it.constraint != proposer.constraint;
+        for only_tests in [false, true] {
+            for (other, estimate) in estimated.clone().filter(|(it, _)| is_other(it)) {
+                if estimate.is_none() == only_tests && !level.candidates.is_empty() {
+                    query.constraint(other).confirm(variable, binding, &mut level.candidates)?;
+                }
             }
+        }
+        if let Some(traces) = &mut self.traces {
+            let trace = Trace::find(traces, self.levels.len(), proposer);
+            trace.branches += 1;
+            trace.estimated = trace.estimated.saturating_add(estimate);
+            trace.proposed += proposed;
+            trace.confirmed += level.candidates.len();
         }
         level.candidates.reverse();
         self.levels.push(level);

@@ -1,30 +1,49 @@
 //! Disjunction and predicates: the constraints behind `or!`, `not!` and `filter!`.
 
-use super::constraint::confirm_when_last;
-use super::join::{Conjunction, Join};
-use super::{Binding, Constraint, VariableId};
+use std::cell::RefCell;
+
+use foldhash::HashSet;
+
+use super::constraint::{confirm_when_last, is_last};
+use super::{Binding, Conjunction, Constraint, Join, VariableId};
 use crate::{Error, Result, Value};
 
-/// A disjunction. Each branch is a subquery, run under the binding so far.
+/// A disjunction, or its negation: an anti-join. Each branch is a subquery, run under the binding so far.
 pub(super) struct Union<'a> {
     pub branches: Vec<Conjunction<'a>>,
     /// The variables that are free in any branch.
     pub variables: Vec<VariableId>,
+    /// Whether some branch must have a solution, or else none may.
+    must_hold: bool,
+    /// For each set of bound variables that has been met, whether the branches can then bind all others.
+    /// Without it, nested subqueries would be analysed an exponential number of times.
+    is_safe: RefCell<Vec<(Vec<bool>, bool)>>,
 }
 
 impl<'a> Union<'a> {
-    pub fn new(branches: Vec<Conjunction<'a>>) -> Self {
+    pub fn new(branches: Vec<Conjunction<'a>>, must_hold: bool) -> Self {
         let mut variables = Vec::new();
         for variable in branches.iter().flat_map(Conjunction::free_variables) {
             if !variables.contains(&variable) {
                 variables.push(variable);
             }
         }
-        Self { branches, variables }
+        Self { branches, variables, must_hold, is_safe: RefCell::default() }
     }
 
-    pub fn holds(&self, binding: &Binding) -> Result<bool> {
-        Conjunction::any_holds(&self.branches, binding)
+    fn is_safe(&self, is_bound: &dyn Fn(VariableId) -> bool) -> bool {
+        let bound = || self.variables.iter().map(|&variable| is_bound(variable));
+        let mut known = self.is_safe.borrow_mut();
+        let place = known
+            .iter()
+            .position(|(set, _)| bound().eq(set.iter().copied()))
+            .unwrap_or_else(|| {
+                let is_safe =
+                    self.branches.iter().all(|branch| branch.unbindable(is_bound).is_none());
+                known.push((bound().collect(), is_safe));
+                known.len() - 1
+            });
+        known[place].1
     }
 }
 
@@ -35,10 +54,9 @@ impl Constraint for Union<'_> {
 
     /// A branch without the variable allows it any value, and those cannot be listed.
     fn can_propose(&self, variable: VariableId, is_bound: &dyn Fn(VariableId) -> bool) -> bool {
-        let can_list = |branch: &Conjunction| {
-            branch.is_free(variable) && branch.unbindable(is_bound).is_none()
-        };
-        self.branches.iter().all(can_list)
+        self.must_hold
+            && self.branches.iter().all(|it| it.is_free(variable))
+            && self.is_safe(is_bound)
     }
 
     fn estimate(&self, variable: VariableId, binding: &Binding) -> usize {
@@ -64,11 +82,21 @@ impl Constraint for Union<'_> {
         binding: &Binding,
         values: &mut Vec<Value>,
     ) -> Result<()> {
-        confirm_when_last(&self.variables, variable, binding, values, |binding| self.holds(binding))
+        if !is_last(&self.variables, variable, binding) {
+            return Ok(());
+        }
+        let (mut holding, mut open) = (HashSet::<Value>::default(), Vec::new());
+        for branch in &self.branches {
+            open.extend(values.iter().filter(|&value| !holding.contains(value)));
+            branch.retain(variable, binding, &mut open)?;
+            holding.extend(open.drain(..));
+        }
+        values.retain(|value| holding.contains(value) == self.must_hold);
+        Ok(())
     }
 }
 
-/// A test of variables that something else binds. With a negated subquery, it is an anti-join.
+/// A test of variables that something else binds.
 pub(super) struct Predicate<F> {
     pub variables: Vec<VariableId>,
     pub test: F,

@@ -23,6 +23,8 @@
 //! `docs/queries.md` is the guide.
 
 mod binding;
+mod closure;
+mod conjunction;
 mod constraint;
 mod facts;
 mod formula;
@@ -30,6 +32,7 @@ mod join;
 mod logic;
 mod macros;
 mod matches;
+mod relation;
 mod rows;
 mod sets;
 mod similar;
@@ -44,3 +47,11 @@ pub use self::rows::Rows;
 pub use self::similar::Probe;
 pub use self::types::{Id, ValueType};
 pub use self::variable::{Constant, Term, Variable};
+pub(crate) use self::{
+    closure::Closure,
+    conjunction::Conjunction,
+    constraint::confirm_when_last,
+    join::{Join, Trace},
+    relation::{End, Pair, Relation},
+    variable::Slot,
+};

@@ -3,8 +3,7 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
-use super::join::{Conjunction, Join};
-use super::{Binding, Formula, VariableId};
+use super::{Binding, Conjunction, Formula, Join, VariableId};
 use crate::{Error, Result};
 
 /// The distinct rows of a query, each found when it is asked for. An error is the last item.
@@ -28,8 +27,7 @@ impl<'a, R> Rows<'a, R> {
         read: impl Fn(&Binding) -> Result<R> + 'a,
     ) -> Self {
         let conjunction = formula.into_conjunction();
-        let unused = wanted.iter().copied().find(|&variable| !conjunction.is_free(variable));
-        let join = match unused.or_else(|| conjunction.unbindable(&|_| false)) {
+        let join = match conjunction.unsafe_variable(wanted) {
             Some(variable) => Err(Error::Unbound { variable: variable.name }),
             None => Ok(Join::new(Binding::new(), wanted.to_vec())),
         };

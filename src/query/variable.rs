@@ -71,14 +71,15 @@ pub enum Slot {
 }
 
 impl Slot {
-    pub(super) fn variable(self) -> Option<VariableId> {
+    pub(crate) fn variable(self) -> Option<VariableId> {
         match self {
             Self::Variable(variable) => Some(variable),
             Self::Constant(_) => None,
         }
     }
 
-    pub(super) fn value<'a>(&'a self, binding: &'a Binding) -> Option<&'a Value> {
+    #[inline]
+    pub(crate) fn value<'a>(&'a self, binding: &'a Binding) -> Option<&'a Value> {
         match self {
             Self::Variable(variable) => binding.get(*variable),
             Self::Constant(value) => Some(value),

@@ -1,4 +1,4 @@
-//! Watching and stopping a build.
+//! Watching and stopping long work.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ pub trait Progress: Send + Sync {
     /// Something was guessed or skipped that the user should know of.
     fn note(&self, _message: &str) {}
 
-    /// Whether the build should stop with [`Error::Cancelled`].
+    /// Whether the build, or a [query](crate::Query::progress), should stop with [`Error::Cancelled`].
     fn is_cancelled(&self) -> bool {
         false
     }

@@ -90,11 +90,19 @@ impl<'a> Scanner<'a> {
 
     /// Runs `inner` one level deeper. The limit on depth keeps a parser from overflowing the stack.
     pub fn nested<T>(&mut self, inner: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.descend()?;
+        inner(self).inspect(|_| self.ascend())
+    }
+
+    /// Goes one level deeper, for a parser that has more state than this.
+    pub fn descend(&mut self) -> Result<()> {
         self.depth += 1;
-        Error::check_limit("the nesting of a query", self.depth, MAX_DEPTH)?;
-        let parsed = inner(self);
+        Error::check_limit("the nesting of a query", self.depth, MAX_DEPTH)
+    }
+
+    /// Undoes [`descend`](Self::descend).
+    pub fn ascend(&mut self) {
         self.depth -= 1;
-        parsed
     }
 
     /// A syntax error at the cursor.

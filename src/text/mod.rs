@@ -19,7 +19,7 @@ pub use self::query::TextQuery;
 pub(crate) use self::query::{Clause, Leniency, Phrase};
 pub use self::standard::Standard;
 pub(crate) use self::standard::{STOP_WORD_PREFIX, Word};
-pub(crate) use self::unicode::{compose, has_lowercase, has_numeric, has_uppercase};
+pub(crate) use self::unicode::{compose, decomposed, has_lowercase, has_numeric, has_uppercase};
 pub use self::words::Words;
 pub(crate) use self::words::is_unspaced;
 

@@ -95,6 +95,11 @@ pub(crate) fn compose(text: &str) -> Cow<'_, str> {
     if text.is_ascii() { text.into() } else { text.nfc().collect() }
 }
 
+/// `text` in NFD, as some file systems spell their names.
+pub(crate) fn decomposed(text: &str) -> String {
+    text.nfd().collect()
+}
+
 /// The ASCII digit with the value of `c`, if that is a decimal digit of any script.
 pub(super) fn ascii_digit(c: char) -> Option<char> {
     let is_digit = |code: &u32| {

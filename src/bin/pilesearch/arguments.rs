@@ -32,8 +32,19 @@ pub struct Source {
 
 impl Source {
     pub fn open(&self) -> Result<(AnyPile, Collection)> {
+        self.open_or(None)
+    }
+
+    /// In a pile without the collection `main`, a `fallback` REF is opened in its place.
+    pub fn open_or(&self, fallback: Option<&String>) -> Result<(AnyPile, Collection)> {
         let pile = self.state.open(&self.pile)?;
-        Ok(self.state.collection(&pile, &self.name).map(|collection| (pile, collection))?)
+        let collection = match (self.state.collection(&pile, &self.name), fallback) {
+            (Err(Error::UnknownName { name, .. }), Some(other)) if name == "main" => {
+                pile.collection_at(other)
+            }
+            (opened, _) => opened,
+        };
+        Ok((pile, collection?))
     }
 }
 
@@ -52,7 +63,7 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn open(&self) -> Result<Collections> {
+    pub fn open(&self) -> Result<(AnyPile, Collections)> {
         let pile = self.state.open(&self.pile)?;
         let opened = match &self.name[..] {
             [only] => self.state.collection(&pile, only).map(Collections::from),
@@ -62,7 +73,7 @@ impl Sources {
                 reason: "reads one collection, so it cannot go with several names".into(),
             }),
         };
-        Ok(opened?)
+        Ok((pile, opened?))
     }
 }
 
@@ -119,10 +130,8 @@ impl Target {
         self.guard.update(&self.pile, &self.name)
     }
 
-    /// For a verb that writes documents, and may `encrypt` a new pile.
     pub fn update_with_input(&self, encrypt: bool) -> Result<Update> {
-        let key = self.guard.keys.for_writing(&self.pile, encrypt)?;
-        Ok(self.guard.update_with(&self.pile, &self.name, key))
+        self.guard.update_with_input(&self.pile, &self.name, encrypt)
     }
 }
 
@@ -141,6 +150,11 @@ impl Guard {
     /// It draws a progress bar until it is dropped.
     pub fn update(&self, pile: &Path, name: &str) -> Result<Update> {
         Ok(self.update_with(pile, name, self.keys.of(pile)?))
+    }
+
+    /// For a verb that writes documents, and may `encrypt` a new pile.
+    pub fn update_with_input(&self, pile: &Path, name: &str, encrypt: bool) -> Result<Update> {
+        Ok(self.update_with(pile, name, self.keys.for_writing(pile, encrypt)?))
     }
 
     fn update_with(&self, pile: &Path, name: &str, key: Option<Key>) -> Update {

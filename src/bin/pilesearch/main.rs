@@ -8,6 +8,7 @@ mod delete;
 mod diff;
 mod dump;
 mod export;
+mod facts;
 mod get;
 mod hits;
 mod index;
@@ -21,6 +22,7 @@ mod names;
 mod progress;
 mod pull;
 mod push;
+mod query;
 mod repair;
 mod search;
 mod set;
@@ -53,6 +55,8 @@ struct Command {
 enum Verb {
     Index(index::Index),
     Search(search::Search),
+    Query(query::Query),
+    Facts(facts::Facts),
     Add(add::Add),
     Delete(delete::Delete),
     Get(get::Get),
@@ -98,6 +102,8 @@ impl Command {
         let result = match self.verb {
             Verb::Index(verb) => verb.run(&mut out),
             Verb::Search(verb) => verb.run(&mut out),
+            Verb::Query(verb) => verb.run(&mut out),
+            Verb::Facts(verb) => verb.run(&mut out),
             Verb::Add(verb) => verb.run(&mut out),
             Verb::Delete(verb) => verb.run(&mut out),
             Verb::Compact(verb) => verb.run(&mut out),
@@ -128,7 +134,9 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     terminal::note(format_args!("error: {error:#}"));
-    let is_wrong_usage =
-        matches!(error.downcast_ref(), Some(Error::BadSetting { .. } | Error::Syntax { .. }));
+    let is_wrong_usage = matches!(
+        error.downcast_ref(),
+        Some(Error::BadSetting { .. } | Error::Syntax { .. } | Error::BadQuery { .. })
+    );
     ExitCode::from(if is_wrong_usage { 2 } else { 1 })
 }

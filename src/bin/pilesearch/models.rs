@@ -2,7 +2,7 @@
 
 use clap::Args;
 use pilesearch::models::Models;
-use pilesearch::{Collections, Search};
+use pilesearch::{Collection, Collections, Search};
 
 use crate::progress;
 
@@ -12,6 +12,12 @@ pub struct SearchModels {
     #[arg(long, value_name = "MODEL", require_equals = true)]
     rerank: Option<Option<String>>,
 
+    #[command(flatten)]
+    embedder: EmbedModel,
+}
+
+#[derive(Args)]
+pub struct EmbedModel {
     /// Where the collection's model is, if not under the name that it records: a name or a folder
     #[arg(long, value_name = "MODEL", require_equals = true)]
     embed: Option<Option<String>>,
@@ -21,11 +27,22 @@ pub struct SearchModels {
     embed_url: Option<String>,
 }
 
+impl EmbedModel {
+    /// `collection`, which then loads its model if that is needed.
+    pub fn attach(&self, collection: Collection) -> Collection {
+        self.models().attach(collection)
+    }
+
+    fn models(&self) -> Models {
+        let models = self.embed.iter().flatten().fold(Models::new(), Models::model);
+        self.embed_url.iter().fold(models, Models::url).progress(progress::bar())
+    }
+}
+
 impl SearchModels {
     /// `collections`, which then load their models if a search needs them.
     pub fn attach(&self, collections: Collections) -> pilesearch::Result<Collections> {
-        let models = self.embed.iter().flatten().fold(Models::new(), Models::model);
-        let models = self.embed_url.iter().fold(models, Models::url).progress(progress::bar());
+        let models = self.embedder.models();
         collections.try_map(|collection| Ok(models.attach(collection)))
     }
 

@@ -7,14 +7,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, anyhow, ensure};
 use clap::{ArgGroup, Args};
 use pilesearch::input::{Dialect, Queries, Query, Vectors};
-use pilesearch::{PerSpace, QueryVector, Schema, SearchRequest};
+use pilesearch::remote::AnyPile;
+use pilesearch::{Collections, Error, PerSpace, QueryVector, Schema, SearchRequest};
 use rayon::prelude::*;
 
 use crate::arguments::{Sources, SpaceFile};
 use crate::hits::{Answer, Output, Printer};
 use crate::input::DIALECT;
 use crate::models::SearchModels;
-use crate::{progress, terminal};
+use crate::{progress, query, terminal};
 
 /// The options that are a search on their own.
 const QUESTIONS: [&str; 5] = ["like", "unlike", "filter", "sort", "group_by"];
@@ -27,6 +28,7 @@ const QUESTIONS: [&str; 5] = ["like", "unlike", "filter", "sort", "group_by"];
     pilesearch search docs.pile \"stirped ze\" --typos --as-you-type\n  \
     pilesearch search docs.pile \"why did the build get slow\" --mode vector --rerank\n  \
     pilesearch search docs.pile cat --sort year:desc --group-by author\n  \
+    pilesearch search docs.pile cat --facts access --within 'find ?id where reader(?id, $me)' --param me=ann\n  \
     pilesearch search docs.pile --like tiger -k 3\n  \
     pilesearch search docs.pile --queries queries.jsonl --query-vectors queries.npy --format trec")]
 pub struct Search {
@@ -56,6 +58,13 @@ pub struct Search {
     #[command(flatten)]
     request: SearchRequest,
 
+    /// Only the documents whose ids a query finds, in its column ?id or else its first. See `query --help`
+    #[arg(long, group = "question", value_name = "QUERY")]
+    within: Option<String>,
+
+    #[command(flatten)]
+    context: query::Context,
+
     #[command(flatten)]
     models: SearchModels,
 
@@ -80,8 +89,10 @@ fn not_a_flag(text: &str) -> Result<String, &'static str> {
 }
 
 impl Search {
-    pub fn run(self, out: &mut dyn Write) -> anyhow::Result<()> {
-        let collections = self.models.attach(self.sources.open()?)?;
+    pub fn run(mut self, out: &mut dyn Write) -> anyhow::Result<()> {
+        let (pile, collections) = self.sources.open()?;
+        let collections = self.models.attach(collections)?;
+        self.request.within = self.admitted(&pile, &collections)?;
         let mut batch = self.searches(collections.all()[0].schema())?;
         // A count needs no reranker, but must refuse a minimum score that is meant for one.
         if !self.output.is_totals() || self.request.min_score.is_some() {
@@ -107,7 +118,7 @@ impl Search {
         }
         if let [(id, search)] = &batch[..] {
             let Answer { lines, is_empty } = printer.answer(id, search)?;
-            if let Some(text) = self.text.as_ref().filter(|_| is_empty)
+            if let Some(text) = self.text.as_ref().filter(|_| is_empty && self.within.is_none())
                 && let Some(nearest) = collections.suggest(text)?
             {
                 terminal::note(format_args!("nothing was found; did you mean {nearest:?}?"));
@@ -124,6 +135,27 @@ impl Search {
             }
         }
         Ok(())
+    }
+
+    /// The ids that `--within` finds, if it is given.
+    fn admitted(
+        &self,
+        pile: &AnyPile,
+        collections: &Collections,
+    ) -> pilesearch::Result<Option<Vec<String>>> {
+        let misuse =
+            |reason: &str| Err(Error::BadSetting { name: "--within", reason: reason.into() });
+        match (&self.within, collections.all()) {
+            (None, _) if self.context.is_given() => {
+                misuse("is needed for --facts, --param and --timeout")
+            }
+            (None, _) => Ok(None),
+            (Some(text), [only]) => {
+                let query = self.context.query(text, pile)?.exact(self.request.exact);
+                Ok(Some(only.query(&query)?.ids().collect()))
+            }
+            (Some(_), _) => misuse("queries one collection, so it cannot go with several names"),
+        }
     }
 
     /// Each search with its query's id.

@@ -15,7 +15,7 @@ use crate::{Collection, Error, FieldKind, Result, Value};
 enum Predicate {
     /// The field with this number has a key in `start..end`, or with no end in `start..`.
     Range(usize, Key, Option<Key>),
-    Id(Value),
+    Ids(Vec<Value>),
     Matches(Expression),
     All(Vec<Predicate>),
     Any(Vec<Predicate>),
@@ -41,13 +41,13 @@ fn check(condition: &Condition, collection: &Collection, depth: usize) -> Result
     let is_id = |name: &str| name == ID && schema.find_field(ID).is_err();
     Ok(match condition {
         Condition::All(parts) => Predicate::All(each(parts)?),
-        Condition::Any(parts) => Predicate::Any(each(parts)?),
+        Condition::Any(parts) => Predicate::any(each(parts)?),
         Condition::Not(part) => Predicate::Not(check(part, collection, depth + 1)?.into()),
         Condition::Matches(query) => Predicate::Matches(collection.resolve(query)?),
         Condition::Exists(name) if is_id(name) => Predicate::All(Vec::new()),
         Condition::Compare(name, comparison, value) if is_id(name) => match (comparison, value) {
-            (Comparison::Equals, Json::String(id)) => Predicate::Id(id.into()),
-            (Comparison::Equals, other) => Predicate::Id(other.to_string().into()),
+            (Comparison::Equals, Json::String(id)) => Predicate::Ids(vec![id.into()]),
+            (Comparison::Equals, other) => Predicate::Ids(vec![other.to_string().into()]),
             _ => return Err(schema.misuse(name, "has no order; use =, != or in".into())),
         },
         Condition::Exists(name) => Predicate::Range(schema.find_field(name)?.0, Key::new(), None),
@@ -88,6 +88,20 @@ fn span(kind: FieldKind, value: &Json) -> Option<(Key, Key)> {
 }
 
 impl Predicate {
+    /// All ids among `parts` become one set, since there may be millions.
+    fn any(mut parts: Vec<Self>) -> Self {
+        let mut keys = Vec::new();
+        parts.retain_mut(|part| match part {
+            Self::Ids(some) => {
+                keys.append(some);
+                false
+            }
+            _ => true,
+        });
+        parts.push(Self::Ids(keys));
+        Self::Any(parts)
+    }
+
     fn run(&self, segment: &Segment) -> Result<RoaringBitmap> {
         match self {
             Self::All(parts) => parts
@@ -97,7 +111,7 @@ impl Predicate {
                 .iter()
                 .try_fold(RoaringBitmap::new(), |any, part| Ok(any | part.run(segment)?)),
             Self::Not(part) => Ok(segment.everything() - part.run(segment)?),
-            Self::Id(key) => Ok(segment.number(key).into_iter().collect()),
+            Self::Ids(keys) => Ok(keys.iter().filter_map(|key| segment.number(key)).collect()),
             Self::Matches(expression) => {
                 let matches = segment.plan(expression, &Arena::default())?.all_matches(1);
                 Ok(segment.bitmap(matches.into_iter()))

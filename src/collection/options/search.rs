@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::lists;
-use crate::{Effort, Error, Fusion, Mode, Order, QueryVector, Result, Search, TextQuery};
+use crate::{Effort, Error, Filter, Fusion, Mode, Order, QueryVector, Result, Search, TextQuery};
 
 /// A [`Search`] as plain data, with the names of the command's flags.
 ///
@@ -66,6 +66,11 @@ pub struct SearchRequest {
     #[serde(rename = "where")]
     #[cfg_attr(feature = "cli", arg(long = "where", value_name = "EXPR"))]
     pub filter: Option<String>,
+
+    /// Only the documents with these ids, such as those of an [`Answer`](crate::Answer). An empty list leaves none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(feature = "cli", arg(skip))]
+    pub within: Option<Vec<String>>,
 
     /// How many hits to give (default: 10)
     #[cfg_attr(feature = "cli", arg(short, value_name = "N"))]
@@ -131,9 +136,11 @@ impl SearchRequest {
         }
         search.vectors.clone_from(&self.vectors);
         search.weights.clone_from(&self.weights);
-        if let Some(filter) = &self.filter {
-            search = search.filter(filter.parse()?);
-        }
+        let filter = self.filter.as_deref().map(Filter::parse).transpose()?;
+        search.filter = match (filter, self.within.as_ref().map(Filter::ids)) {
+            (Some(filter), Some(ids)) => Some(Filter::all([filter, ids])),
+            (filter, ids) => filter.or(ids),
+        };
         self.with_text(search, self.text.as_deref())
     }
 

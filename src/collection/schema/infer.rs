@@ -159,3 +159,34 @@ pub(crate) fn check_field_count(count: usize) -> Result<()> {
     let limit = MAX_FIELDS;
     if count <= limit { Ok(()) } else { Err(Error::TooManyFields { what: "fields", limit }) }
 }
+
+/// What all values of a column of facts can be. Unlike a document's field, it is never text.
+#[cfg(feature = "input")]
+#[derive(Default)]
+pub(crate) struct ColumnKind {
+    kind: Option<FieldKind>,
+    is_too_long: bool,
+}
+
+#[cfg(feature = "input")]
+impl ColumnKind {
+    pub fn add(&mut self, value: &Json) {
+        let text = value.as_str().unwrap_or_default();
+        let kind = match value {
+            Json::Bool(_) => FieldKind::Bool,
+            Json::Number(_) => FieldKind::Number,
+            // One value that is no date settles that, and parsing is slow.
+            _ if self.kind != Some(FieldKind::Tag) && dates::parse(text).is_some() => {
+                FieldKind::Date
+            }
+            _ => FieldKind::Tag,
+        };
+        self.kind = Some(if self.kind.is_none_or(|it| it == kind) { kind } else { FieldKind::Tag });
+        self.is_too_long |= text.len() > pilesearch_formats::table::MAX_ENTRY;
+    }
+
+    /// `None` if it cannot be indexed.
+    pub fn field_kind(&self) -> Option<FieldKind> {
+        self.kind.filter(|_| !self.is_too_long)
+    }
+}

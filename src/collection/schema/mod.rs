@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::diff::SettingChange;
 #[cfg(feature = "input")]
-pub(crate) use self::infer::check_field_count;
+pub(crate) use self::infer::{ColumnKind, check_field_count};
 pub(super) use self::infer::{FieldProfiles, is_code};
 use super::field::Key;
 use super::shards::Sharding;
@@ -296,6 +296,17 @@ impl Schema {
             return Err(self.misuse(name, reason));
         }
         self.find_field(name)
+    }
+
+    /// Fails if one of `fields` does not fit its kind.
+    #[cfg(feature = "input")]
+    pub(crate) fn check_values(
+        &self,
+        fields: &serde_json::Map<String, serde_json::Value>,
+    ) -> Result<()> {
+        self.fields().try_for_each(|(name, kind)| {
+            super::values(fields, name).into_iter().try_for_each(|it| kind.key(name, it).map(drop))
+        })
     }
 
     /// `key` as it is indexed. Tags that differ only in how their marks are encoded become the same.

@@ -86,7 +86,10 @@ impl Examples {
 }
 
 /// One vector that stands for all of a document's.
-fn centre(metric: Metric, embeddings: &[&AnyEmbedding]) -> Option<Vec<f32>> {
+pub(in crate::collection) fn centre(
+    metric: Metric,
+    embeddings: &[&AnyEmbedding],
+) -> Option<Vec<f32>> {
     let mut vectors: Vec<_> = embeddings.iter().map(|it| it.to_f32()).collect();
     if vectors.len() > 1 { mean(metric, &vectors) } else { vectors.pop() }
 }

@@ -30,6 +30,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use self::feedback::centre;
 pub use self::hit::{Hit, SideScore, Work};
 pub use self::mode::Mode;
 pub use self::order::Order;
@@ -75,7 +76,7 @@ pub struct Search {
     pub(super) vectors: Vec<QueryVector>,
     /// Ids, each with whether it is liked.
     examples: Vec<(String, bool)>,
-    filter: Option<Filter>,
+    pub(super) filter: Option<Filter>,
     k: usize,
     offset: usize,
     sort: Option<(String, Order)>,

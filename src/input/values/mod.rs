@@ -11,7 +11,7 @@ use serde_json::{Map, Value as Json};
 
 use self::convert::{Ambiguity, Conversion};
 use self::inference::{FieldType, SourceTypes};
-pub(super) use self::projection::{Projection, STORED_ID, VectorCell};
+pub(super) use self::projection::{Projection, STORED_ID, VectorCell, remove};
 pub(super) use self::sample::Sample;
 pub(super) use self::vector::ABBREVIATED;
 use super::notes::{Note, Notes};

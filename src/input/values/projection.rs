@@ -217,7 +217,7 @@ impl Projection {
 }
 
 /// Takes out the field with this dotted name.
-pub(super) fn remove(fields: &mut Map<String, Json>, name: &str) -> Option<Json> {
+pub(in crate::input) fn remove(fields: &mut Map<String, Json>, name: &str) -> Option<Json> {
     fields.remove(name).or_else(|| {
         let (parent, rest) = name.split_once('.')?;
         let inner = fields.get_mut(parent)?.as_object_mut()?;

@@ -4,6 +4,8 @@
 //! whichever positions are known, the candidates for another are one sorted slice, whose length is
 //! an exact cardinality for the join.
 
+use std::cell::Cell;
+
 use pilesearch_formats::facts::Facts;
 use zerocopy::little_endian::U32;
 
@@ -43,7 +45,14 @@ impl TribleSet {
         let constants = slots.map(|slot| Some(number_of(facts, slot.value(&Binding::new())?)));
         match slots.map(Slot::variable) {
             [None, None, None] => self.constant(occurs(facts, constants)),
-            variables => Pattern { facts, watch: &self.watch, constants, variables }.into(),
+            variables => Pattern {
+                facts,
+                watch: &self.watch,
+                constants,
+                variables,
+                last: Default::default(),
+            }
+            .into(),
         }
     }
 
@@ -94,13 +103,28 @@ struct Pattern<'a> {
     watch: &'a Watch,
     constants: Known,
     variables: [Option<VariableId>; 3],
+    /// The value that was last bound at each position, and its number.
+    last: [Cell<Option<(Value, u32)>>; 3],
 }
 
 impl Pattern<'_> {
     #[inline]
     fn known(&self, binding: &Binding) -> Known {
-        let bound = |i: usize| Some(number_of(self.facts, binding.get(self.variables[i]?)?));
-        [0, 1, 2].map(|i| self.constants[i].or_else(|| bound(i)))
+        let bound = |i: usize| Some(self.number(i, binding.get(self.variables[i]?)?));
+        let at = |i: usize| self.constants[i].or_else(|| bound(i));
+        [at(0), at(1), at(2)]
+    }
+
+    #[inline]
+    fn number(&self, position: usize, value: &Value) -> u32 {
+        if let Some((last, number)) = self.last[position].get()
+            && last == *value
+        {
+            return number;
+        }
+        let number = number_of(self.facts, value);
+        self.last[position].set(Some((*value, number)));
+        number
     }
 
     #[inline]
@@ -139,6 +163,11 @@ impl Constraint for Pattern<'_> {
         binding: &Binding,
         values: &mut Vec<Value>,
     ) -> Result<()> {
+        if self.positions(variable).count() == 1 {
+            let candidates = self.candidates(variable, binding);
+            values.retain(|it| candidates.binary_search(&number_of(self.facts, it).into()).is_ok());
+            return self.watch.check();
+        }
         let mut known = self.known(binding);
         values.retain(|value| {
             let number = number_of(self.facts, value);

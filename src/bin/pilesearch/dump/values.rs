@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use chrono::{DateTime, SecondsFormat};
 use pilesearch::FieldKind;
-use pilesearch_formats::field::{FORMAT, FieldIndex};
+use pilesearch_formats::field::{FORMAT, FieldIndex, decode_date, decode_number};
 use serde_json::{Number, Value as Json, json};
 
 use super::merge::{entries, merged};
@@ -55,16 +55,11 @@ fn decode(kind: FieldKind, bytes: &[u8]) -> Option<Json> {
         (FieldKind::Tag, _) => str::from_utf8(bytes).ok().map(Json::from),
         (FieldKind::Bool, [bit @ (0 | 1)]) => Some(json!(*bit == 1)),
         (FieldKind::Date, _) => {
-            let microseconds = i64::from_be_bytes(bytes.try_into().ok()?) ^ i64::MIN;
-            let moment = DateTime::from_timestamp_micros(microseconds)?;
+            let moment = DateTime::from_timestamp_micros(decode_date(bytes)?)?;
             Some(json!(moment.to_rfc3339_opts(SecondsFormat::AutoSi, true)))
         }
         (FieldKind::Number, _) => {
-            let (ordered, excess) = bytes.split_first_chunk()?;
-            let ordered = u64::from_be_bytes(*ordered);
-            let nearest =
-                f64::from_bits(if ordered >> 63 == 1 { ordered ^ 1 << 63 } else { !ordered });
-            let excess = i16::from_be_bytes(excess.try_into().ok()?) ^ i16::MIN;
+            let (nearest, excess) = decode_number(bytes)?;
             let integer =
                 (nearest.fract() == 0.0).then(|| (nearest as i128).saturating_add(excess.into()));
             integer

@@ -1,0 +1,175 @@
+//! `matches` and `similar` as relations of a document's id and its score.
+//!
+//! If this relation proposes, it lists all of its documents once. If another has fewer candidates, only those
+//! are scored, until that has cost as much as the list would.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use serde_json::Number;
+
+use super::Dictionary;
+use super::scorers::Scorer;
+use crate::collection::field::number_key;
+use crate::collection::view::Address;
+use crate::query::{End, Relation};
+use crate::{Result, Value};
+
+/// What it costs to score some candidates, and each of them, where listing a document costs 1.
+const BATCH_COST: usize = 64;
+const CANDIDATE_COST: usize = 4;
+
+/// A score as a variable holds it, which is as a number is indexed.
+pub(in crate::collection) fn score_value(score: f32) -> Value {
+    let finite = score.clamp(f32::MIN, f32::MAX).into();
+    Number::from_f64(finite).map_or_else(Value::default, |it| Value::padded(&number_key(&it)))
+}
+
+/// Clones share what has been scored.
+#[derive(Clone)]
+pub(in crate::collection) struct Scored(Rc<State>);
+
+struct State {
+    dictionary: Rc<Dictionary>,
+    scorer: Box<dyn Scorer>,
+    estimate: usize,
+    /// Every document of the relation, ascending, once they are listed.
+    listed: RefCell<Option<Vec<(Address, f32)>>>,
+    /// Whether what is not listed is not in the relation. A walk of a graph can miss some.
+    is_closed: Cell<bool>,
+    /// The candidates that were last confirmed, ascending. The join asks for their scores next.
+    recent: RefCell<Vec<(Address, f32)>>,
+    /// What the candidates have cost so far.
+    spent: Cell<usize>,
+}
+
+impl Scored {
+    pub fn new(dictionary: Rc<Dictionary>, scorer: impl Scorer + 'static) -> Result<Self> {
+        let estimate = dictionary
+            .collection()
+            .read(|this| this.segments().iter().map(|it| scorer.estimate(it)).sum())?;
+        let (listed, is_closed, recent, spent) = Default::default();
+        let scorer = Box::new(scorer);
+        Ok(Self(State { dictionary, scorer, estimate, listed, is_closed, recent, spent }.into()))
+    }
+
+    /// Leaves out all but the best documents: fewer than `count`, and each better than any that is left out.
+    /// Returns whether there was none to leave out.
+    pub fn keep_best(&self, count: usize) -> Result<bool> {
+        let mut best = self.0.dictionary.collection().read(|it| self.0.scorer.best(it, count))?;
+        best.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
+        let last = best.get(count - 1).map(|&(_, score)| score);
+        best.retain(|&(_, score)| last.is_none_or(|last| score > last));
+        best.sort_unstable_by_key(|&(address, _)| address);
+        self.0.listed.replace(Some(best));
+        self.0.is_closed.set(true);
+        Ok(last.is_none())
+    }
+
+    /// Undoes [`keep_best`](Self::keep_best).
+    pub fn keep_all(&self) {
+        self.0.listed.take();
+        self.0.is_closed.set(false);
+    }
+}
+
+impl State {
+    fn list_all(&self) -> Result<()> {
+        if self.listed.borrow().is_some() {
+            return Ok(());
+        }
+        let mut listed = Vec::new();
+        for (segment, view) in self.dictionary.collection().segments().iter().enumerate() {
+            let live = self.scorer.all(view)?.into_iter().filter(|it| !view.deleted.contains(it.0));
+            listed.extend(live.map(|(number, score)| (Address { segment, number }, score)));
+        }
+        self.dictionary.check()?;
+        self.listed.replace(Some(listed));
+        self.is_closed.set(self.scorer.is_exact());
+        Ok(())
+    }
+
+    /// Makes sure that [`known`](Self::known) has the score of each of `ids` that is in the relation.
+    fn score(&self, ids: &[Value]) -> Result<()> {
+        self.spent.set(self.spent.get().saturating_add(BATCH_COST + CANDIDATE_COST * ids.len()));
+        if self.is_closed.get() || (self.scorer.is_exact() && self.spent.get() > self.estimate) {
+            return self.list_all();
+        }
+        let mut addresses =
+            Vec::from_iter(ids.iter().filter_map(|id| self.dictionary.address(0, id)));
+        addresses.sort_unstable();
+        let mut recent = self.recent.borrow_mut();
+        recent.clear();
+        for group in addresses.chunk_by(|a, b| a.segment == b.segment) {
+            let (segment, numbers) =
+                (group[0].segment, Vec::from_iter(group.iter().map(|it| it.number)));
+            let scores =
+                self.scorer.among(&self.dictionary.collection().segments()[segment], &numbers)?;
+            recent.extend(
+                scores.into_iter().map(|(number, score)| (Address { segment, number }, score)),
+            );
+        }
+        self.dictionary.check()
+    }
+
+    #[inline]
+    fn known(&self, id: &Value) -> Option<f32> {
+        let address = self.dictionary.address(0, id)?;
+        let find = |scores: &[(Address, f32)]| {
+            scores.binary_search_by_key(&address, |it| it.0).ok().map(|place| scores[place].1)
+        };
+        let listed = self.listed.borrow().as_deref().and_then(find);
+        if self.is_closed.get() { listed } else { listed.or_else(|| find(&self.recent.borrow())) }
+    }
+
+    fn score_of(&self, id: &Value) -> Result<Option<Value>> {
+        let score = match self.known(id) {
+            None => self.score(&[*id]).map(|()| self.known(id))?,
+            known => known,
+        };
+        Ok(score.map(score_value))
+    }
+}
+
+impl Relation for Scored {
+    /// Only a document has a score.
+    fn can_list_all(&self, end: End) -> bool {
+        end == End::Subject
+    }
+
+    fn count(&self, end: End, _: Option<&Value>) -> usize {
+        match end {
+            End::Subject => self.0.listed.borrow().as_ref().map_or(self.0.estimate, Vec::len),
+            End::Object => 1,
+        }
+    }
+
+    fn list(&self, end: End, other: Option<&Value>, out: &mut Vec<Value>) -> Result<()> {
+        if let (End::Object, Some(id)) = (end, other) {
+            return self.0.score_of(id).map(|score| out.extend(score));
+        }
+        self.0.list_all()?;
+        let listed = self.0.listed.borrow();
+        let wanted =
+            listed.iter().flatten().filter(|it| other.is_none_or(|&s| s == score_value(it.1)));
+        out.extend(wanted.map(|&(address, _)| self.0.dictionary.id_at(0, address)));
+        self.0.dictionary.check()
+    }
+
+    fn retain(&self, end: End, other: Option<&Value>, values: &mut Vec<Value>) -> Result<()> {
+        match (end, other) {
+            (End::Subject, _) => {
+                self.0.score(values)?;
+                let is_wanted = |score| other.is_none_or(|&it| it == score_value(score));
+                values.retain(|id| self.0.known(id).is_some_and(is_wanted));
+            }
+            (End::Object, Some(id)) => {
+                let score = self.0.score_of(id)?;
+                values.retain(|&value| Some(value) == score);
+            }
+            // The document is a variable, and is checked against the score once it is bound.
+            (End::Object, None) => {}
+        }
+        self.0.dictionary.check()
+    }
+}
