@@ -123,7 +123,7 @@ pub fn run(folders: &Folders, command: &Path) -> Result<()> {
     pile.set("main", handle)?;
     let senses = Collection::named(&Snapshot::open(&path)?, "main")?;
 
-    beside_sqlite(&senses, &database(&corpus)?)?;
+    beside_sqlite(&Snapshot::open(&path)?, &database(&corpus)?)?;
     pruning(&senses)?;
     new_process(command, &path)
 }
@@ -158,16 +158,20 @@ fn database(corpus: &Path) -> Result<Connection> {
     Ok(database)
 }
 
-/// Each side's query is parsed beforehand. Ours is planned anew in each run.
-fn beside_sqlite(senses: &Collection, database: &Connection) -> Result<()> {
+/// Each side's query is parsed beforehand. Ours is planned anew in each run, and is also timed as the first
+/// query of a collection, which then has yet to look up each id that it follows.
+fn beside_sqlite(pile: &Snapshot, database: &Connection) -> Result<()> {
     let peer = format!("SQLite {}, µs", rusqlite::version());
-    heading("Joins of text, fields and closure", &["join", "rows", "ours, µs", &peer, "ratio"]);
+    let columns = ["join", "rows", "ours, µs", &peer, "ratio", "as the first query, µs", "ratio"];
+    heading("Joins of text, fields and closure", &columns);
     for join in &JOINS {
         let query = Query::parse(join.query)?;
         let prepare = |select| database.prepare(&format!("WITH RECURSIVE {} {select}", join.closure));
         let mut statements = join.selects.iter().map(prepare).collect::<Result<Vec<_>, _>>()?;
-        let (mut ours, mut theirs, mut count) = (f64::MAX, f64::MAX, 0);
+        let ([mut first, mut ours, mut theirs], mut count) = ([f64::MAX; 3], 0);
         for _ in 0..ROUNDS {
+            let senses = Collection::named(pile, "main")?;
+            first = first.min(timed(|| senses.query(&query)).0);
             let (seconds, answer) = timed(|| senses.query(&query));
             let rows = answer?.rows;
             (ours, count) = (ours.min(seconds), rows.len());
@@ -180,8 +184,9 @@ fn beside_sqlite(senses: &Collection, database: &Connection) -> Result<()> {
                 ensure!(is_same, "{}: SQLite has {} rows, and we have {count}", join.name, found.len());
             }
         }
-        let times = [ours, theirs].map(|seconds| format!("{:.0}", seconds * 1e6));
-        row([join.name.into(), count.to_string()].into_iter().chain(times).chain([format!("{:.1}", theirs / ours)]));
+        let (micros, ratio) = (|it: f64| format!("{:.0}", it * 1e6), |it| format!("{:.1}", theirs / it));
+        let figures = [micros(ours), micros(theirs), ratio(ours), micros(first), ratio(first)];
+        row([join.name.into(), count.to_string()].into_iter().chain(figures));
     }
     Ok(())
 }

@@ -115,6 +115,13 @@ impl Trie {
             Err(_) => &[],
         }
     }
+
+    /// What follows `first` and the one at `place` among its [`seconds`](Self::seconds).
+    #[inline]
+    pub fn thirds_at(&self, first: u32, place: usize) -> &[U32] {
+        let start = run(&self.second_offsets, first as usize, self.seconds.len()).start;
+        children(&self.third_offsets, start.wrapping_add(place), &self.thirds).1
+    }
 }
 
 /// A view of an STRB blob. Each distinct value has a number, and the tries hold those.
@@ -182,6 +189,11 @@ impl Facts {
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    /// How many distinct values there are. Their numbers are below this.
+    pub fn value_count(&self) -> usize {
+        self.values.len()
     }
 
     /// The number of `value`, if any fact holds it. Takes constant time on average.

@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use pilesearch_formats::manifest;
 
 use super::prefetch::{self, RecentHits};
+use super::relations::LinkCache;
 use super::segment::Segment;
 use crate::store::{SparseReads, Watch};
 use crate::{Blob, BlobSource, Collection, Manifest, Result};
@@ -25,6 +26,7 @@ pub(super) struct Views {
     pub is_searched: AtomicBool,
     /// `None` unless the store is remote.
     pub recent: Option<RecentHits>,
+    pub links: LinkCache,
 }
 
 impl Views {
@@ -38,7 +40,15 @@ impl Views {
         let segments: Vec<Segment> = manifest.segments().map(open).collect::<Result<_>>()?;
         manifest::FORMAT.check(!segments.is_empty(), "list of segments")?;
         let documents = segments.iter().map(Segment::len).sum();
-        Ok(Self { store, segments, documents, watch, is_searched: false.into(), recent })
+        Ok(Self {
+            store,
+            segments,
+            documents,
+            watch,
+            is_searched: false.into(),
+            recent,
+            links: LinkCache::default(),
+        })
     }
 }
 

@@ -52,6 +52,19 @@ pub(super) struct Address {
     pub number: u32,
 }
 
+impl Address {
+    /// As one number, which sorts as addresses do.
+    #[inline]
+    pub fn to_bits(self) -> u64 {
+        (self.segment as u64) << 32 | u64::from(self.number)
+    }
+
+    #[inline]
+    pub fn from_bits(bits: u64) -> Self {
+        Self { segment: (bits >> 32) as usize, number: bits as u32 }
+    }
+}
+
 impl Collection {
     /// Opens the collection that `handle` names. Reads only headers, and keeps a clone of `store`.
     pub fn open(

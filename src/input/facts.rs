@@ -12,7 +12,7 @@ use super::load::{OpenCorpus, projection};
 use super::notes::Notes;
 use super::values::{NormalisedRow, Reader};
 use crate::collection::{ColumnKind, check_field_count, for_each_leaf};
-use crate::{CollectionBuilder, Document, Result, Schema};
+use crate::{CollectionBuilder, Document, Error, Result, Schema};
 
 /// What the rows so far say.
 #[derive(Default)]
@@ -61,19 +61,26 @@ impl OpenCorpus {
                 "rows with one id are merged, so their columns are no longer paired; --row-ids keeps each row apart",
             );
         }
+        let mut too_long = Vec::new();
         for (name, (_, kind)) in &facts.columns {
             match kind.field_kind() {
                 _ if schema.fields().any(|(declared, _)| declared == name) => {}
                 Some(kind) => schema = schema.field(name, kind),
-                None => note(&format!(
-                    "the column {name:?} has values of over 255 bytes, so it is stored but is no relation"
-                )),
+                None => too_long.push(name),
             }
         }
-        if self.sample.has_ids_apart() && schema.id_field.is_none() {
-            return facts.into_builder(schema);
+        for name in too_long {
+            if schema.is_without_fields() {
+                let (field, found) = (name.clone(), "longer in some rows".into());
+                return Err(Error::BadField { field, expected: "text of up to 255 bytes", found });
+            }
+            note(&format!(
+                "the column {name:?} has values of over 255 bytes, so it is stored but is no relation"
+            ));
         }
-        schema.id_field = id_field;
+        if !self.sample.has_ids_apart() {
+            schema.id_field = id_field;
+        }
         facts.into_builder(schema)
     }
 }

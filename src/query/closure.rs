@@ -9,10 +9,9 @@
 
 use std::cell::{Cell, RefCell, RefMut};
 
-use foldhash::HashSet;
-
 use super::constraint::try_retain;
 use super::relation::{End, Relation};
+use super::value_set::ValueSet;
 use crate::{Result, Value};
 
 /// A guess at how many nodes lie beyond each one that a search has yet to visit.
@@ -91,7 +90,7 @@ struct Search {
     /// only by a cycle.
     queue: Vec<Value>,
     /// The nodes that are reached.
-    seen: HashSet<Value>,
+    seen: ValueSet,
     /// How many of the queue have had their edges followed.
     visited: usize,
     neighbours: Vec<Value>,
@@ -99,9 +98,7 @@ struct Search {
 
 impl Search {
     fn restart(&mut self, start: &Value) {
-        // Clearing costs as much as the set's capacity, which one large search must not leave high.
         self.seen.clear();
-        self.seen.shrink_to(64);
         self.queue.clear();
         self.queue.push(*start);
         self.visited = 0;
@@ -122,7 +119,7 @@ impl Search {
         while self.visited < last.min(self.queue.len()) {
             self.neighbours.clear();
             edges.list(end, Some(&self.queue[self.visited]), &mut self.neighbours)?;
-            self.queue.extend(self.neighbours.iter().filter(|&&node| self.seen.insert(node)));
+            self.queue.extend(self.neighbours.iter().filter(|node| self.seen.insert(node)));
             self.visited += 1;
         }
         Ok(())

@@ -35,7 +35,7 @@ pub(super) struct Occurrence {
     pub constraint: usize,
     pub variable: VariableId,
     /// Whether no other constraint has the variable, so that it is not a join variable.
-    is_lonely: bool,
+    pub is_lonely: bool,
 }
 
 impl<'a> Conjunction<'a> {
@@ -112,12 +112,32 @@ impl<'a> Conjunction<'a> {
         can_propose.then(|| self.constraint(occurrence).estimate(variable, binding))
     }
 
-    /// The variable ordering heuristic: the occurrence with the lowest cost proposes next.
+    /// The variable ordering heuristic: the occurrence that is to propose next, with its estimate. There is one
+    /// of `estimates` for each.
+    pub(super) fn choose(
+        &self,
+        estimates: &[Option<usize>],
+        binding: &Binding,
+    ) -> Option<(&Occurrence, usize)> {
+        let choices = || {
+            self.occurrences
+                .iter()
+                .zip(estimates)
+                .filter_map(|(it, &estimate)| Some((it, estimate?)))
+        };
+        let (smallest, estimate) = choices().min_by_key(|&(_, estimate)| estimate)?;
+        // None or one are always best, since they do not branch. For one variable, costs go as estimates do.
+        if estimate <= 1 || choices().all(|(other, _)| other.variable == smallest.variable) {
+            return Some((smallest, estimate));
+        }
+        choices().min_by_key(|&(it, estimate)| self.cost(it, estimate, binding))
+    }
+
+    /// Fewer candidates are better.
     ///
-    /// Fewer candidates are better, and none or one are always best, since they do not branch.
-    /// Beyond that, a lonely variable narrows nothing else, so it comes last. One that shares no
+    /// A lonely variable narrows nothing else, so it comes last. One that shares no
     /// constraint with a bound variable starts a cross product, so it has to be much smaller.
-    pub(super) fn cost(
+    fn cost(
         &self,
         occurrence: &Occurrence,
         cardinality: usize,
@@ -128,11 +148,8 @@ impl<'a> Conjunction<'a> {
         let scopes = || {
             self.scopes().filter(|scope| scope.iter().any(|it| it.variable == occurrence.variable))
         };
-        match cardinality {
-            0 | 1 => (false, cardinality),
-            _ if scopes().flatten().any(is_bound) => (occurrence.is_lonely, cardinality),
-            _ => (occurrence.is_lonely, cardinality.saturating_mul(CROSS_PRODUCT_PENALTY)),
-        }
+        let penalty = if scopes().flatten().any(is_bound) { 1 } else { CROSS_PRODUCT_PENALTY };
+        (occurrence.is_lonely, cardinality.saturating_mul(penalty))
     }
 
     /// About how many values `variable` has in the solutions. If nothing can propose it yet, the

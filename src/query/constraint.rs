@@ -1,5 +1,6 @@
 //! What the join asks of a relation.
 
+use super::facts::Run;
 use super::{Binding, VariableId};
 use crate::{Result, Value};
 
@@ -68,6 +69,12 @@ pub trait Constraint {
         binding: &Binding,
         values: &mut Vec<Value>,
     ) -> Result<()>;
+
+    /// What `propose` would give, undecoded, if this is a pattern over facts. Only this crate can make one.
+    #[doc(hidden)]
+    fn stored_run(&self, _variable: VariableId, _binding: &Binding) -> Option<Run<'_>> {
+        None
+    }
 }
 
 /// A fallible [`Vec::retain`]. After an error, it tests no more values and drops them.

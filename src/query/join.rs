@@ -10,13 +10,15 @@
 //! Ours departs from the source in these ways:
 //!
 //! - The variable ordering is adaptive. It is chosen at each step from the estimates under the
-//!   binding so far, and so differs from branch to branch: see [`Conjunction::cost`].
+//!   binding so far, and so differs from branch to branch: see [`Conjunction::choose`].
 //! - The search is depth first on an explicit stack, so that it can stop after each row.
+//! - Patterns over the same facts are intersected as sorted numbers, and only what is left is decoded.
 //! - A constraint may be unable to propose a variable until others are bound, or ever, and its
 //!   estimate may be a guess. The worst-case bound holds only for those that can list and count
 //!   their values.
 
 use foldhash::HashSet;
+use zerocopy::little_endian::U32;
 
 use super::conjunction::{Conjunction, Occurrence};
 use super::{Binding, VariableId};
@@ -78,6 +80,7 @@ pub(crate) struct Join {
     spare_levels: Vec<Level>,
     /// The rows so far that another branch of the search could give again.
     emitted: HashSet<Vec<Value>>,
+    intersection: Intersection,
     /// `None` unless the search is to be explained.
     pub traces: Option<Vec<Trace>>,
 }
@@ -92,6 +95,7 @@ impl Join {
             levels: Vec::new(),
             spare_levels: Vec::new(),
             emitted: HashSet::default(),
+            intersection: Intersection::default(),
             traces: None,
         }
     }
@@ -175,30 +179,14 @@ impl Join {
         }
 
         // 2. Choose the variable, and the constraint that proposes it.
-        let estimated = query.occurrences.iter().zip(&level.estimates);
-        let choices = estimated.clone().filter_map(|(it, estimate)| Some((it, (*estimate)?)));
-        let Some((proposer, estimate)) =
-            choices.min_by_key(|&(it, estimate)| query.cost(it, estimate, binding))
-        else {
+        let Some((proposer, estimate)) = query.choose(&level.estimates, binding) else {
             return Err(Error::Unbound { variable: unbound.variable.name });
         };
-        let variable = proposer.variable;
 
         // 3. Intersect: that constraint lists its values, and each other one on the variable
-        //    filters them. Those that can only test come last, as they may run a subquery for each.
-        level.variable = variable;
-        level.candidates.clear();
-        query.constraint(proposer).propose(variable, binding, &mut level.candidates)?;
-        let proposed = level.candidates.len();
-        let is_other =
-            |it: &Occurrence| it.variable == variable && it.constraint != proposer.constraint;
-        for only_tests in [false, true] {
-            for (other, estimate) in estimated.clone().filter(|(it, _)| is_other(it)) {
-                if estimate.is_none() == only_tests && !level.candidates.is_empty() {
-                    query.constraint(other).confirm(variable, binding, &mut level.candidates)?;
-                }
-            }
-        }
+        //    filters them.
+        level.variable = proposer.variable;
+        let proposed = self.intersection.fill(&mut level, query, proposer, binding)?;
         if let Some(traces) = &mut self.traces {
             let trace = Trace::find(traces, self.levels.len(), proposer);
             trace.branches += 1;
@@ -220,5 +208,61 @@ impl Join {
         let row =
             self.projection.iter().filter_map(|&variable| self.binding.get(variable).copied());
         !can_repeat || self.emitted.insert(row.collect())
+    }
+}
+
+/// Works out the candidates of a level. It is kept for its allocations.
+#[derive(Default)]
+struct Intersection {
+    /// The constraints that are yet to confirm.
+    others: Vec<Occurrence>,
+    numbers: Vec<U32>,
+}
+
+impl Intersection {
+    /// Gives `level` the values that all constraints on its variable allow. Returns how many were proposed.
+    fn fill(
+        &mut self,
+        level: &mut Level,
+        query: &Conjunction<'_>,
+        proposer: &Occurrence,
+        binding: &Binding,
+    ) -> Result<usize> {
+        let (variable, Self { others, numbers }) = (proposer.variable, self);
+        others.clear();
+        // Those that can only test come last, as they may run a subquery for each value.
+        for only_tests in [false, true].into_iter().filter(|_| !proposer.is_lonely) {
+            for (other, estimate) in query.occurrences.iter().zip(&level.estimates) {
+                let is_other =
+                    other.variable == variable && other.constraint != proposer.constraint;
+                others.extend((is_other && estimate.is_none() == only_tests).then_some(other));
+            }
+        }
+        let (candidates, stored_run) = (&mut level.candidates, |it: &Occurrence| {
+            query.constraint(it).stored_run(variable, binding)
+        });
+        candidates.clear();
+        let proposed = if !others.is_empty()
+            && let Some(run) = stored_run(proposer)
+        {
+            run.copy_to(numbers);
+            let proposed = numbers.len();
+            others.retain(|other| {
+                let shared = stored_run(other).filter(|it| it.shares_dictionary(&run));
+                shared.map(|it| it.retain(numbers)).is_none()
+            });
+            run.decode(numbers, candidates).map(|()| proposed)?
+        } else {
+            query
+                .constraint(proposer)
+                .propose(variable, binding, candidates)
+                .map(|()| candidates.len())?
+        };
+        for other in others.iter() {
+            if !candidates.is_empty() {
+                query.constraint(other).confirm(variable, binding, candidates)?;
+            }
+        }
+        Ok(proposed)
     }
 }

@@ -2,9 +2,8 @@
 
 use std::cell::RefCell;
 
-use foldhash::HashSet;
-
 use super::constraint::{confirm_when_last, is_last};
+use super::value_set::ValueSet;
 use super::{Binding, Conjunction, Constraint, Join, VariableId};
 use crate::{Error, Result, Value};
 
@@ -85,11 +84,11 @@ impl Constraint for Union<'_> {
         if !is_last(&self.variables, variable, binding) {
             return Ok(());
         }
-        let (mut holding, mut open) = (HashSet::<Value>::default(), Vec::new());
+        let (mut holding, mut open) = (ValueSet::default(), Vec::new());
         for branch in &self.branches {
             open.extend(values.iter().filter(|&value| !holding.contains(value)));
             branch.retain(variable, binding, &mut open)?;
-            holding.extend(open.drain(..));
+            open.drain(..).for_each(|value| _ = holding.insert(&value));
         }
         values.retain(|value| holding.contains(value) == self.must_hold);
         Ok(())

@@ -37,6 +37,7 @@ mod rows;
 mod sets;
 mod similar;
 mod types;
+mod value_set;
 mod variable;
 
 pub use self::binding::{Binding, VariableId};

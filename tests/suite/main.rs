@@ -9,6 +9,8 @@ mod command;
 #[cfg(all(feature = "languages", feature = "ring"))]
 mod compatibility;
 mod damage;
+#[cfg(feature = "input")]
+mod datalog;
 mod diff;
 #[cfg(feature = "encryption")]
 mod encryption;

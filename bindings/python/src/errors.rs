@@ -6,7 +6,7 @@ use std::path::Path;
 use pilesearch::{Error, FormatError};
 use pyo3::create_exception;
 use pyo3::exceptions::{
-    PyKeyError, PyKeyboardInterrupt, PyOSError, PyPermissionError, PyValueError,
+    PyKeyError, PyKeyboardInterrupt, PyOSError, PyPermissionError, PyTimeoutError, PyValueError,
 };
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
@@ -56,6 +56,7 @@ fn exception(error: &Error) -> PyErr {
             Some(raised) => Python::attach(|py| raised.clone_ref(py)),
             None => PyOSError::new_err(message),
         },
+        Error::TimedOut { .. } => PyTimeoutError::new_err(message),
         Error::Cancelled => PyKeyboardInterrupt::new_err(message),
         _ => PyValueError::new_err(message),
     }

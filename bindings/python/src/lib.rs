@@ -5,6 +5,7 @@ mod input;
 mod key;
 mod models;
 mod pile;
+mod query;
 mod remote;
 mod search;
 mod shards;
@@ -21,6 +22,7 @@ mod native {
         key::{Key, is_remote, needs_key},
         models::{Models, Reranker},
         pile::{diff, log, names, open, open_several, repair, squash, verify},
+        query::query,
         remote::{push, squash_packs, unset_pushed},
         search::{Hit, Settings},
         shards::{Shard, Uploader, Writer, census, complete, merge_censuses, parcels, plan},

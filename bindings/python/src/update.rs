@@ -60,6 +60,11 @@ impl Update {
         .map(view)
     }
 
+    fn facts(&self, py: Python<'_>, input: &mut Input, options: &str) -> PyResult<View> {
+        let (corpus, options): (_, IndexOptions) = (input.take()?, from_json(options)?);
+        self.run(py, |update| update.facts(corpus, &options)).map(view)
+    }
+
     fn delete(&self, py: Python<'_>, ids: Vec<String>) -> PyResult<View> {
         self.run(py, |update| update.delete(&ids)).map(view)
     }

@@ -26,7 +26,7 @@ impl View {
     }
 
     /// What all methods but the searches act on.
-    fn first(&self) -> &Collection {
+    pub fn first(&self) -> &Collection {
         &self.0.all()[0]
     }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use pilesearch::{Error, Key, Pile, Progress, Result, pipeline};
 use pyo3::exceptions::PyOSError;
@@ -108,4 +108,34 @@ pub fn run_here<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send
         none => *none.insert(Box::leak(pool(None)?.into())),
     };
     py.detach(|| pool.install(work)).or_raise()
+}
+
+/// Like [`run_here`], for work that is usually short, and otherwise asks often whether it is cancelled.
+pub fn run_polling<T: Send>(
+    py: Python<'_>,
+    work: impl FnOnce(Arc<dyn Progress>) -> Result<T> + Send,
+) -> PyResult<T> {
+    // Only the main thread sees signals, and in a forked child the work cannot run on that.
+    if IS_FORKED.load(Relaxed) {
+        return run(py, None, |job| work(job.clone()));
+    }
+    let signals = Arc::new(Signals(Mutex::new(Ok(Instant::now()))));
+    let outcome = py.detach(|| work(signals.clone()));
+    match &*signals.0.lock().unwrap_or_else(PoisonError::into_inner) {
+        Ok(_) => outcome.or_raise(),
+        Err(raised) => Err(raised.clone_ref(py)),
+    }
+}
+
+/// When signals were last looked for, or what the handler of one raised.
+struct Signals(Mutex<PyResult<Instant>>);
+
+impl Progress for Signals {
+    fn is_cancelled(&self) -> bool {
+        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if state.as_ref().is_ok_and(|last| last.elapsed() >= PATIENCE) {
+            *state = Python::attach(|py| py.check_signals()).map(|()| Instant::now());
+        }
+        state.is_err()
+    }
 }

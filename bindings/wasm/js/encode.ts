@@ -1,7 +1,7 @@
 /** Arguments as the module takes them: JSON, and attachments for what is large. */
 
 import { PilesearchError } from "./engine.js";
-import type { Fields, IndexOptions, PerSpace, Search, Vector } from "./types.js";
+import type { Fields, IndexOptions, PerSpace, QueryOptions, Search, Vector } from "./types.js";
 
 export type Encoded = [json: unknown, attachments: Uint8Array[]];
 
@@ -26,6 +26,19 @@ function idsOf(ids: unknown): string[] {
   return [ids ?? []].flat().map(String);
 }
 
+function admitted(within: Search["within"]): string[] | undefined {
+  if (typeof within === "string") {
+    throw new PilesearchError("within takes ids or the rows of a query, not text");
+  }
+  if (within == null) return undefined;
+  return Array.from(within, (it) => String(typeof it === "object" ? (it.id ?? Object.values(it)[0]) : it));
+}
+
+/** For `JSON.stringify`, which would write a typed array as an object and a set as nothing. */
+function spelt(_: string, value: unknown): unknown {
+  return ArrayBuffer.isView(value) || value instanceof Set ? Array.from(value as Float32Array) : value;
+}
+
 function isGiven(model: unknown, name: string): boolean {
   if (model == null || typeof model === "function") return model != null;
   throw new PilesearchError(`${name} must be a function, since this package runs no model itself`);
@@ -33,10 +46,10 @@ function isGiven(model: unknown, name: string): boolean {
 
 export function question(search: Search | string): Encoded {
   if (typeof search === "string") return [{ request: { text: search } }, []];
-  const { vector, fields, snippets, like, unlike, rerank, ...rest } = search;
+  const { vector, fields, snippets, like, unlike, within, rerank, ...rest } = search;
   const vectors = bySpace(vector);
   const json = {
-    request: { ...inSnakeCase(rest), like: idsOf(like), unlike: idsOf(unlike) },
+    request: { ...inSnakeCase(rest), like: idsOf(like), unlike: idsOf(unlike), within: admitted(within) },
     spaces: vectors.map(([space]) => space),
     fields,
     rerank: isGiven(rerank, "rerank"),
@@ -45,12 +58,27 @@ export function question(search: Search | string): Encoded {
   return [json, vectors.map(([, vector]) => bytesOf(vector))];
 }
 
+export function query(text: string, options: QueryOptions, explain: boolean): unknown {
+  const { params = {}, facts = [], timeout, exact = false, ...unknown } = options;
+  const rows = (all: Iterable<Fields>) => Array.from(all, (row) => JSON.stringify(row, spelt));
+  return {
+    ...unknown,
+    text,
+    params: JSON.parse(JSON.stringify(params, spelt)),
+    facts:
+      typeof facts === "string" || Array.isArray(facts)
+        ? idsOf(facts).map((name) => [name, null])
+        : Object.entries(facts).map(([name, all]) => [name, rows(all)]),
+    time_limit: Number.isFinite(timeout) ? [performance.now(), timeout] : null,
+    exact,
+    explain,
+  };
+}
+
 export function build(documents: Iterable<Fields | string>, options: IndexOptions): Encoded {
   const { vectors, vectorField, embed, ...rest } = options;
   const arrays = bySpace(vectors);
   const model = bySpace(options.model).find(([space]) => (space ?? "default") === "default");
-  const spelt = (_: string, value: unknown) =>
-    ArrayBuffer.isView(value) ? Array.from(value as Float32Array) : value;
   const row = (it: Fields | string) =>
     JSON.stringify(typeof it === "string" ? { text: it } : it, spelt);
   const json = {

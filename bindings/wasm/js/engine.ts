@@ -72,7 +72,7 @@ export class Engine {
   private main!: Exports;
   private languages!: Exports;
 
-  /** One that can build and decrypt takes a larger module. */
+  /** One that can build, query and decrypt takes a larger module. */
   static async start(isFull: boolean): Promise<Engine> {
     const engine = new Engine();
     const relay = (address: number, length: number) => {

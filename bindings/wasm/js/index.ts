@@ -12,7 +12,10 @@ import type {
   Hit,
   IndexOptions,
   OpenOptions,
+  QueryOptions,
+  QueryStep,
   Rerank,
+  Row,
   Schema,
   Search,
   Summary,
@@ -78,15 +81,21 @@ export interface Collection extends Searchable {
   readonly schema: Schema;
   /** The stored fields of a document, if it is there. */
   get(id: string): Promise<Fields | undefined>;
+  /** The distinct rows of a join such as `find ?id where cites(?id, $x), matches(?id, "cat")`. */
+  query(text: string, options?: QueryOptions): Promise<Row[]>;
+  /** Like `query`, with the order of the variables and their estimated and true counts. */
+  explainQuery(text: string, options?: QueryOptions): Promise<{ rows: Row[]; steps: QueryStep[] }>;
   /** Counts and sizes. Of a pile that is one file, this loads all. */
   summary(): Promise<Summary>;
 }
 
+/** `reopen` opens the state with a hash in an engine that can query, if this one cannot. */
 async function collection(
   engine: Engine,
   first: encode.Encoded,
   embed: Embed | undefined,
   remote?: Remote,
+  reopen?: (hash: string) => Promise<Collection>,
 ): Promise<Collection> {
   const ask = asker(engine, remote, embed);
   type Facts = [hash: string, length: number, schema: Schema];
@@ -106,6 +115,19 @@ async function collection(
       typeof search === "string" ? undefined : search.rerank,
     );
   };
+  let twin: Promise<Collection> | undefined;
+  const join = async (text: string, options: QueryOptions, explain: boolean) => {
+    if (reopen) {
+      twin ??= reopen(hash);
+      twin.catch(() => (twin = undefined));
+      const full = await twin;
+      return explain ? full.explainQuery(text, options) : { rows: await full.query(text, options), steps: [] };
+    }
+    type Reply = { columns: string[]; rows: Row[string][][]; steps: QueryStep[] };
+    const { columns, rows, steps } = await ask<Reply>({ query: encode.query(text, options, explain) });
+    const keyed = (row: Row[string][]) => Object.fromEntries(row.map((it, i) => [columns[i], it]));
+    return { rows: rows.map<Row>(keyed), steps };
+  };
   return {
     hash,
     length,
@@ -123,6 +145,8 @@ async function collection(
     count: async (search = {}) => about(search, (question) => ({ count: question })),
     facets: async (field, search = {}) => about(search, (it) => ({ facets: [field, it] })),
     get: async (id) => (await ask<Fields | null>({ get: String(id) })) ?? undefined,
+    query: async (text, options = {}) => (await join(text, options, false)).rows,
+    explainQuery: async (text, options = {}) => join(text, options, true),
     async summary() {
       if (remote?.length && remote.loaded < total) {
         await remote.fetch([{ file: "", range: [0, total], length: total }]);
@@ -151,6 +175,7 @@ export async function open(
     at,
     key,
     embed,
+    queries = false,
     fetch = globalThis.fetch,
     timeout = 10_000,
   }: OpenOptions | Several = {},
@@ -158,7 +183,8 @@ export async function open(
   if (Array.isArray(name) && at !== undefined) {
     throw new PilesearchError("`at` reads one collection, so it cannot go with several names");
   }
-  const engine = await Engine.start(key !== undefined);
+  const isFull = queries || key !== undefined;
+  const engine = await Engine.start(isFull);
   const secret = typeof key === "string" ? new TextEncoder().encode(key) : key;
   let remote;
   if (typeof pile === "string" || pile instanceof URL) {
@@ -173,7 +199,8 @@ export async function open(
     );
   }
   const request = Array.isArray(name) ? { several: name } : { open: [name, at] };
-  return collection(engine, [request, []], embed, remote);
+  const reopen = (hash: string) => open(pile, { at: hash, embed, fetch, timeout, queries: true });
+  return collection(engine, [request, []], embed, remote, isFull ? undefined : reopen);
 }
 
 /** Builds a collection in memory, on this thread. Its hash is the one that the command would give. */

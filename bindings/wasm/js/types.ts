@@ -23,6 +23,8 @@ export interface Search {
   k?: number;
   /** A filter, such as `lang = "en" and year >= 2020 and matches("cat")`. */
   where?: string;
+  /** Only these documents: their ids, or the rows of a query by their `id` or first column. */
+  within?: Iterable<string | number | Row>;
   /** Look near these documents' vectors, and leave them out. */
   like?: string | string[];
   unlike?: string | string[];
@@ -79,6 +81,34 @@ export interface Explanation {
   milliseconds: Record<string, number>;
 }
 
+/** A row of a query, keyed by the variables without their `?`. A date is text, in ISO 8601 and UTC. */
+export type Row = Record<string, string | number | boolean>;
+
+export interface QueryOptions {
+  /** The value of each `$name`, which is never read as part of the query. */
+  params?: Record<string, unknown>;
+  /** Facts by their names in the pile. Or by name, rows with an `id`, of which many may share one. */
+  facts?: string | string[] | Record<string, Iterable<Fields>>;
+  /** How many milliseconds it may take. It runs on this thread, so nothing else can stop it. */
+  timeout?: number;
+  /** Let `similar` consider every vector, and so miss nothing. */
+  exact?: boolean;
+}
+
+/** How the join bound one variable. The counts are sums over the branches of its search. */
+export interface QueryStep {
+  /** Its place in the order of the variables, from 1. */
+  order: number;
+  variable: string;
+  /** The constraint that proposed its values, as it was written. */
+  proposer: string;
+  branches: number;
+  estimated: number;
+  proposed: number;
+  /** How many of the proposed values the other constraints confirmed. */
+  confirmed: number;
+}
+
 /** Part of a text field. It is plain text, so never put it in markup unescaped. */
 export interface Snippet {
   field: string;
@@ -114,6 +144,8 @@ export interface OpenOptions {
   key?: string | Uint8Array;
   /** Runs the model that the collection records, for searches by meaning. */
   embed?: Embed;
+  /** Load the larger module, which `query` needs, now. Otherwise the first query opens the pile again. */
+  queries?: boolean;
   /** Takes the place of `fetch`, to add headers or credentials. */
   fetch?: typeof fetch;
   /** How many milliseconds a host may send nothing before a request is tried again; 10,000 by default. */

@@ -5,6 +5,8 @@ mod exports;
 mod index;
 mod language;
 mod model;
+#[cfg(feature = "build")]
+mod query;
 mod question;
 mod session;
 

@@ -15,7 +15,7 @@ use crate::model::Function;
 #[link(wasm_import_module = "clock")]
 unsafe extern "C" {
     /// `performance.now()`, in milliseconds.
-    safe fn now() -> f64;
+    pub safe fn now() -> f64;
 }
 
 #[derive(Default, Deserialize)]

@@ -28,6 +28,8 @@ enum Request {
     Languages,
     #[cfg(feature = "build")]
     Index(Box<crate::index::Build>),
+    #[cfg(feature = "build")]
+    Query(Box<crate::query::Ask>),
     Search(Question),
     Explain(Question),
     Suggest(String),
@@ -118,6 +120,8 @@ impl Session {
             }
             #[cfg(feature = "build")]
             Request::Index(build) => self.opened(vec![build.run(attachments)?]),
+            #[cfg(feature = "build")]
+            Request::Query(ask) => encode(ask.answer(first()?, self.pile.as_ref())?),
             Request::Search(question) => encode(question.hits(collections()?, &attachments)?),
             Request::Explain(question) => encode(question.explain(collections()?, &attachments)?),
             Request::Suggest(text) => encode(collections()?.suggest(&text)?),

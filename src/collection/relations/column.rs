@@ -2,12 +2,14 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
 
 use foldhash::HashMap;
 use pilesearch_formats::field::FieldIndex;
 use serde_json::Value as Json;
 
-use super::Dictionary;
+use super::dictionary::{self, Dictionary};
+use super::links::Links;
 use crate::{FieldKind, Value};
 
 /// How a variable holds the values of a field.
@@ -29,6 +31,8 @@ pub(super) struct Column {
     reading: Reading,
     /// Whether its tags were composed when they were indexed.
     is_composed: bool,
+    /// `None` unless its values are read as ids, which are addresses.
+    links: Option<Arc<Links>>,
     /// The ranks of the values that are in the relation.
     within: Range<u32>,
     /// The value of each rank that has been read as text, which takes a search or a hash.
@@ -40,10 +44,16 @@ pub(super) struct Column {
 }
 
 impl Column {
-    pub fn new(index: FieldIndex, kind: FieldKind, reading: Reading, is_composed: bool) -> Self {
+    pub fn new(
+        index: FieldIndex,
+        kind: FieldKind,
+        reading: Reading,
+        is_composed: bool,
+        links: Option<Arc<Links>>,
+    ) -> Self {
         let within = 0..index.values().len();
         let (values, last, unsearchable) = Default::default();
-        Self { index, kind, reading, is_composed, within, values, last, unsearchable }
+        Self { index, kind, reading, is_composed, links, within, values, last, unsearchable }
     }
 
     /// Leaves out the values that are not within `bounds`, which are read as [`Reading::Indexed`].
@@ -72,14 +82,36 @@ impl Column {
             Reading::Typed => {
                 self.kind.value(&self.index.values().value(rank).0[..self.kind.key_length()])
             }
-            Reading::Text | Reading::Id => {
-                let read = || {
-                    let mut entries = self.index.values().entries(rank);
-                    self.value_of(entries.advance().unwrap_or_default(), dictionary)
-                };
-                *self.values.borrow_mut().entry(rank).or_insert_with(read)
-            }
+            Reading::Text | Reading::Id => match self.links.as_ref().and_then(|it| it.target(rank))
+            {
+                Some(address) => dictionary::encode(address),
+                None => self.text_value(rank, dictionary),
+            },
         }
+    }
+
+    fn text_value(&self, rank: u32, dictionary: &Dictionary) -> Value {
+        if let Some(&value) = self.values.borrow().get(&rank) {
+            return value;
+        }
+        let mut entries = self.index.values().entries(rank);
+        let key = entries.advance().unwrap_or_default();
+        let value = self.value_of(key, dictionary);
+        if !((self.kind != FieldKind::Tag || key.is_ascii())
+            && self.link(Some(rank), &value, dictionary))
+        {
+            self.values.borrow_mut().insert(rank, value);
+        }
+        value
+    }
+
+    /// Notes for later queries that `rank`, or none, has `value`. Returns false unless that is a document.
+    ///
+    /// It must be spelt in ASCII, since what a text with marks names depends on the facts of the query.
+    fn link(&self, rank: Option<u32>, value: &Value, dictionary: &Dictionary) -> bool {
+        let link = self.links.as_ref().zip(dictionary::decode(value));
+        let sound = link.filter(|_| dictionary.check_sources().is_ok());
+        sound.map(|(links, address)| links.note(rank, address)).is_some()
     }
 
     /// The value of `key`, where that is read as text or as an id.
@@ -96,6 +128,13 @@ impl Column {
     #[inline]
     pub fn ranks(&self, value: Option<&Value>, dictionary: &Dictionary) -> Range<u32> {
         let Some(value) = value else { return self.within.clone() };
+        if let Some(rank) = self.links.as_ref().and_then(|it| it.rank(dictionary::decode(value)?)) {
+            return rank.map_or(0..0, |rank| rank..rank + 1);
+        }
+        self.search_within(value, dictionary)
+    }
+
+    fn search_within(&self, value: &Value, dictionary: &Dictionary) -> Range<u32> {
         let last = self.last.get().filter(|(last, _)| last == value);
         let [start, end] = last.map(|(_, ranks)| ranks).unwrap_or_else(|| {
             let found = self.search(value, dictionary);
@@ -118,13 +157,21 @@ impl Column {
                 let has_it = |&rank: &u32| self.value(rank, dictionary) == *value;
                 return start..start + (start..table.len()).take_while(has_it).count() as u32;
             }
-            Reading::Text | Reading::Id => self.search_text(value, dictionary),
+            Reading::Text | Reading::Id => {
+                let key = dictionary.key(value);
+                let rank = self.search_text(value, &key, dictionary);
+                if key.0.is_ascii() {
+                    self.link(rank, value, dictionary);
+                }
+                rank
+            }
         };
         rank.map_or(0..0, |rank| rank..rank + 1)
     }
 
-    fn search_text(&self, value: &Value, dictionary: &Dictionary) -> Option<u32> {
-        let (table, key) = (self.index.values(), dictionary.key(value));
+    /// `key` is the [key](Dictionary::key) of `value`.
+    fn search_text(&self, value: &Value, key: &Value, dictionary: &Dictionary) -> Option<u32> {
+        let table = self.index.values();
         if self.kind != FieldKind::Tag {
             // Other texts parse as the same number, such as `007` and `7`.
             let key = self.kind.key("", &Json::from(key.as_text()?)).ok()??;
@@ -134,7 +181,7 @@ impl Column {
             let is_as_indexed = text.is_ascii() || self.reading == Reading::Text;
             is_as_indexed.then(|| table.search(text.as_bytes()).ok())
         };
-        dictionary.with_spelling(&key, search).flatten().unwrap_or_else(|| {
+        dictionary.with_spelling(key, search).flatten().unwrap_or_else(|| {
             self.unsearchable.get_or_init(|| self.unsearchable(dictionary)).get(value).copied()
         })
     }

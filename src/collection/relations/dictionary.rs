@@ -5,12 +5,14 @@
 //! Every index is read by that, so a join need not search the table of keys at each step.
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use super::Guard;
+use super::links::Links;
 use crate::collection::view::Address;
-use crate::{Collection, Result, Value, text};
+use crate::{Collection, Hash, Result, Value, text};
 
 /// Starts an address. No UTF-8 holds this byte, and a hashed text starts with another.
 const ADDRESS: u8 = 0xfe;
@@ -49,6 +51,12 @@ impl Dictionary {
     #[inline]
     pub fn sources(&self) -> &[Collection] {
         &self.sources
+    }
+
+    /// What is known of the documents that the values of a field index name. `None` unless ids are addresses.
+    pub(super) fn links(&self, hash: Hash, values: u32) -> Option<Arc<Links>> {
+        let collection = self.collection();
+        self.has_addresses.then(|| collection.views.links.get(hash, values, collection.segments()))
     }
 
     /// Ends each read of a relation. Fails as [`check_sources`](Self::check_sources) and the guard do.
@@ -137,15 +145,14 @@ impl Dictionary {
 }
 
 #[inline]
-fn encode(Address { segment, number }: Address) -> Value {
-    let mut value = Value::from((segment as u64) << 32 | u64::from(number));
+pub(super) fn encode(address: Address) -> Value {
+    let mut value = Value::from(address.to_bits());
     value.0[0] = ADDRESS;
     value
 }
 
 #[inline]
-fn decode(value: &Value) -> Option<Address> {
-    let both = u64::from_be_bytes(value.0.as_chunks().0[3]);
+pub(super) fn decode(value: &Value) -> Option<Address> {
     (value.0[0] == ADDRESS)
-        .then_some(Address { segment: (both >> 32) as usize, number: both as u32 })
+        .then(|| Address::from_bits(u64::from_be_bytes(value.0.as_chunks().0[3])))
 }

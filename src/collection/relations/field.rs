@@ -33,10 +33,14 @@ impl Fields {
             let collection = &dictionary.sources()[source];
             let is_composed = collection.schema().analysis.is_standard();
             let columns = collection.segments().iter().map(|segment| {
+                let hash = segment.parts.get(FORMAT, field)?;
                 if collection.is_remote() {
-                    collection.prefetch_for_join(segment, segment.parts.get(FORMAT, field)?);
+                    collection.prefetch_for_join(segment, hash);
                 }
-                Ok(Column::new(segment.field(field)?.clone(), kind, reading, is_composed))
+                let index = segment.field(field)?.clone();
+                let links =
+                    (reading == Reading::Id).then(|| dictionary.links(hash, index.values().len()));
+                Ok(Column::new(index, kind, reading, is_composed, links.flatten()))
             });
             Ok((source, columns.collect::<Result<_>>()?))
         };
@@ -83,19 +87,21 @@ impl Fields {
     }
 
     fn list_ids(&self, value: Option<&Value>, out: &mut Vec<Value>) {
-        for (source, segment, column) in self.columns() {
-            let ranks = column.ranks(value, &self.dictionary);
-            let mut add = |number| {
-                if self.is_live(source, segment, number) {
-                    out.push(self.dictionary.id_at(source, Address { segment, number }));
-                }
-            };
-            match ranks.len() {
-                0 => {}
-                1 => column.index.documents(ranks).for_each(add),
-                _ => {
-                    let view = &self.dictionary.sources()[source].segments()[segment];
-                    view.bitmap(column.index.documents(ranks)).iter().for_each(&mut add);
+        for (source, columns) in &self.fields {
+            for (segment, column) in columns.iter().enumerate() {
+                let ranks = column.ranks(value, &self.dictionary);
+                let mut add = |number| {
+                    if self.is_live(*source, segment, number) {
+                        out.push(self.dictionary.id_at(*source, Address { segment, number }));
+                    }
+                };
+                match ranks.len() {
+                    0 => {}
+                    1 => column.index.documents(ranks).for_each(add),
+                    _ => {
+                        let view = &self.dictionary.sources()[*source].segments()[segment];
+                        view.bitmap(column.index.documents(ranks)).iter().for_each(&mut add);
+                    }
                 }
             }
         }

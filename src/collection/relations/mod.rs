@@ -7,6 +7,7 @@ mod column;
 mod dictionary;
 mod field;
 mod guard;
+mod links;
 mod scored;
 mod scorers;
 
@@ -17,6 +18,7 @@ pub(super) use self::column::Reading;
 pub(super) use self::dictionary::Dictionary;
 pub(super) use self::field::{FieldAt, Fields, Ids};
 pub(super) use self::guard::Guard;
+pub(super) use self::links::LinkCache;
 pub(super) use self::scored::{Scored, score_value};
 pub(super) use self::scorers::{TextScorer, VectorScorer};
 use super::filter::Selections;

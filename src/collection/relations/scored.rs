@@ -6,11 +6,11 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use serde_json::Number;
+use foldhash::HashMap;
+use pilesearch_formats::field::encode_number;
 
 use super::Dictionary;
 use super::scorers::Scorer;
-use crate::collection::field::number_key;
 use crate::collection::view::Address;
 use crate::query::{End, Relation};
 use crate::{Result, Value};
@@ -21,8 +21,7 @@ const CANDIDATE_COST: usize = 4;
 
 /// A score as a variable holds it, which is as a number is indexed.
 pub(in crate::collection) fn score_value(score: f32) -> Value {
-    let finite = score.clamp(f32::MIN, f32::MAX).into();
-    Number::from_f64(finite).map_or_else(Value::default, |it| Value::padded(&number_key(&it)))
+    Value::padded(&encode_number(score.clamp(f32::MIN, f32::MAX).into(), 0))
 }
 
 /// Clones share what has been scored.
@@ -34,11 +33,11 @@ struct State {
     scorer: Box<dyn Scorer>,
     estimate: usize,
     /// Every document of the relation, ascending, once they are listed.
-    listed: RefCell<Option<Vec<(Address, f32)>>>,
+    listed: RefCell<Option<Vec<Address>>>,
     /// Whether what is not listed is not in the relation. A walk of a graph can miss some.
     is_closed: Cell<bool>,
-    /// The candidates that were last confirmed, ascending. The join asks for their scores next.
-    recent: RefCell<Vec<(Address, f32)>>,
+    /// Those of all documents that have been listed or confirmed, by the bits of their addresses.
+    scores: RefCell<HashMap<u64, f32>>,
     /// What the candidates have cost so far.
     spent: Cell<usize>,
 }
@@ -48,9 +47,9 @@ impl Scored {
         let estimate = dictionary
             .collection()
             .read(|this| this.segments().iter().map(|it| scorer.estimate(it)).sum())?;
-        let (listed, is_closed, recent, spent) = Default::default();
+        let (listed, is_closed, scores, spent) = Default::default();
         let scorer = Box::new(scorer);
-        Ok(Self(State { dictionary, scorer, estimate, listed, is_closed, recent, spent }.into()))
+        Ok(Self(State { dictionary, scorer, estimate, listed, is_closed, scores, spent }.into()))
     }
 
     /// Leaves out all but the best documents: fewer than `count`, and each better than any that is left out.
@@ -61,8 +60,7 @@ impl Scored {
         let last = best.get(count - 1).map(|&(_, score)| score);
         best.retain(|&(_, score)| last.is_none_or(|last| score > last));
         best.sort_unstable_by_key(|&(address, _)| address);
-        self.0.listed.replace(Some(best));
-        self.0.is_closed.set(true);
+        self.0.set_listed(best, true);
         Ok(last.is_none())
     }
 
@@ -83,10 +81,14 @@ impl State {
             let live = self.scorer.all(view)?.into_iter().filter(|it| !view.deleted.contains(it.0));
             listed.extend(live.map(|(number, score)| (Address { segment, number }, score)));
         }
-        self.dictionary.check()?;
-        self.listed.replace(Some(listed));
-        self.is_closed.set(self.scorer.is_exact());
-        Ok(())
+        self.dictionary.check().map(|()| self.set_listed(listed, self.scorer.is_exact()))
+    }
+
+    fn set_listed(&self, listed: Vec<(Address, f32)>, is_closed: bool) {
+        self.scores
+            .replace(listed.iter().map(|&(address, score)| (address.to_bits(), score)).collect());
+        self.listed.replace(Some(listed.into_iter().map(|(address, _)| address).collect()));
+        self.is_closed.set(is_closed);
     }
 
     /// Makes sure that [`known`](Self::known) has the score of each of `ids` that is in the relation.
@@ -98,28 +100,20 @@ impl State {
         let mut addresses =
             Vec::from_iter(ids.iter().filter_map(|id| self.dictionary.address(0, id)));
         addresses.sort_unstable();
-        let mut recent = self.recent.borrow_mut();
-        recent.clear();
         for group in addresses.chunk_by(|a, b| a.segment == b.segment) {
             let (segment, numbers) =
                 (group[0].segment, Vec::from_iter(group.iter().map(|it| it.number)));
             let scores =
                 self.scorer.among(&self.dictionary.collection().segments()[segment], &numbers)?;
-            recent.extend(
-                scores.into_iter().map(|(number, score)| (Address { segment, number }, score)),
-            );
+            let keyed = |(number, score)| (Address { segment, number }.to_bits(), score);
+            self.scores.borrow_mut().extend(scores.into_iter().map(keyed));
         }
         self.dictionary.check()
     }
 
     #[inline]
     fn known(&self, id: &Value) -> Option<f32> {
-        let address = self.dictionary.address(0, id)?;
-        let find = |scores: &[(Address, f32)]| {
-            scores.binary_search_by_key(&address, |it| it.0).ok().map(|place| scores[place].1)
-        };
-        let listed = self.listed.borrow().as_deref().and_then(find);
-        if self.is_closed.get() { listed } else { listed.or_else(|| find(&self.recent.borrow())) }
+        self.scores.borrow().get(&self.dictionary.address(0, id)?.to_bits()).copied()
     }
 
     fn score_of(&self, id: &Value) -> Result<Option<Value>> {
@@ -150,9 +144,10 @@ impl Relation for Scored {
         }
         self.0.list_all()?;
         let listed = self.0.listed.borrow();
-        let wanted =
-            listed.iter().flatten().filter(|it| other.is_none_or(|&s| s == score_value(it.1)));
-        out.extend(wanted.map(|&(address, _)| self.0.dictionary.id_at(0, address)));
+        out.extend(listed.iter().flatten().map(|&address| self.0.dictionary.id_at(0, address)));
+        out.retain(|id| {
+            other.is_none_or(|&score| self.0.known(id).map(score_value) == Some(score))
+        });
         self.0.dictionary.check()
     }
 

@@ -1,9 +1,12 @@
 //! A triple store: facts, and the constraints over them.
 
+mod directory;
 mod pattern;
+mod run;
 mod set;
 mod transitive;
 
+pub use self::run::Run;
 pub use self::set::TribleSet;
 use super::{Constant, Id, ValueType};
 use crate::Value;

@@ -4,12 +4,13 @@
 //! whichever positions are known, the candidates for another are one sorted slice, whose length is
 //! an exact cardinality for the join.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 
 use pilesearch_formats::facts::Facts;
 use zerocopy::little_endian::U32;
 
-use super::{Attribute, TribleSet};
+use super::directory::Directory;
+use super::{Attribute, Run, TribleSet};
 use crate::query::Variable;
 use crate::query::sets::Membership;
 use crate::query::variable::Slot;
@@ -19,6 +20,9 @@ use crate::{Result, Value};
 
 /// The number of a value that is in no fact. Every trie is empty below it.
 pub(super) const ABSENT: u32 = u32::MAX;
+
+/// A directory is made after one lookup for this many values of the set, by when those have cost about as much.
+const VALUES_PER_LOOKUP: usize = 256;
 
 /// The numbers at the entity, attribute and value positions, as far as they are known.
 type Known = [Option<u32>; 3];
@@ -45,14 +49,10 @@ impl TribleSet {
         let constants = slots.map(|slot| Some(number_of(facts, slot.value(&Binding::new())?)));
         match slots.map(Slot::variable) {
             [None, None, None] => self.constant(occurs(facts, constants)),
-            variables => Pattern {
-                facts,
-                watch: &self.watch,
-                constants,
-                variables,
-                last: Default::default(),
+            variables => {
+                let (watch, (last, lookups, directories)) = (&self.watch, Default::default());
+                Pattern { facts, watch, constants, variables, last, lookups, directories }.into()
             }
-            .into(),
         }
     }
 
@@ -105,6 +105,10 @@ struct Pattern<'a> {
     variables: [Option<VariableId>; 3],
     /// The value that was last bound at each position, and its number.
     last: [Cell<Option<(Value, u32)>>; 3],
+    /// How often an entity, and a value, has been looked up under the constant attribute.
+    lookups: [Cell<usize>; 2],
+    /// For the entities, and the values, that the attribute has.
+    directories: [OnceCell<Directory>; 2],
 }
 
 impl Pattern<'_> {
@@ -132,9 +136,34 @@ impl Pattern<'_> {
         (0..3).filter(move |&i| self.variables[i] == Some(variable))
     }
 
+    /// The constant attribute, with the directory of what it has at `position`, if that is worth making by
+    /// now. `lookups` are about to be made.
     #[inline]
-    fn candidates(&self, variable: VariableId, binding: &Binding) -> &[U32] {
-        candidates(self.facts, self.positions(variable).next().unwrap_or(0), self.known(binding))
+    fn directory(&self, position: usize, lookups: usize) -> Option<(u32, &Directory)> {
+        let (attribute, end) = (self.constants[1].filter(|_| position != 1)?, position / 2);
+        self.lookups[end].set(self.lookups[end].get().saturating_add(lookups));
+        let limit = self.facts.value_count();
+        let make = || Directory::new(self.facts.trie(1, position).seconds(attribute), limit);
+        let is_worthwhile = self.lookups[end].get() > 2 + limit / VALUES_PER_LOOKUP;
+        is_worthwhile.then(|| (attribute, self.directories[end].get_or_init(make)))
+    }
+
+    #[inline]
+    fn candidates(&self, position: usize, known: Known) -> &[U32] {
+        let other = 2 - position;
+        if let Some(number) = known[other]
+            && self.constants[other].is_none()
+            && let Some((attribute, directory)) = self.directory(other, 1)
+        {
+            let trie = self.facts.trie(1, other);
+            return directory.place(number).map_or(&[], |place| trie.thirds_at(attribute, place));
+        }
+        candidates(self.facts, position, known)
+    }
+
+    #[inline]
+    fn position(&self, variable: VariableId) -> usize {
+        self.positions(variable).next().unwrap_or(0)
     }
 }
 
@@ -144,11 +173,12 @@ impl Constraint for Pattern<'_> {
     }
 
     fn estimate(&self, variable: VariableId, binding: &Binding) -> usize {
-        self.candidates(variable, binding).len()
+        self.candidates(self.position(variable), self.known(binding)).len()
     }
 
     fn propose(&self, variable: VariableId, binding: &Binding, out: &mut Vec<Value>) -> Result<()> {
-        out.extend(self.candidates(variable, binding).iter().map(|n| self.facts.value(n.get())));
+        let candidates = self.candidates(self.position(variable), self.known(binding));
+        out.extend(candidates.iter().map(|number| self.facts.value(number.get())));
         // Those fit the variable's first position. If it is repeated, they must fit the others too.
         if self.positions(variable).count() > 1 {
             self.confirm(variable, binding, out)
@@ -157,23 +187,35 @@ impl Constraint for Pattern<'_> {
         }
     }
 
+    fn stored_run(&self, variable: VariableId, binding: &Binding) -> Option<Run<'_>> {
+        let (position, known) = (self.position(variable), self.known(binding));
+        // With less known the run is long, and a directory confirms faster than a search of it.
+        let is_narrow = known.iter().flatten().count() == 2;
+        let (facts, watch) = (self.facts, self.watch);
+        is_narrow.then(|| Run { facts, watch, numbers: self.candidates(position, known) })
+    }
+
     fn confirm(
         &self,
         variable: VariableId,
         binding: &Binding,
         values: &mut Vec<Value>,
     ) -> Result<()> {
-        if self.positions(variable).count() == 1 {
-            let candidates = self.candidates(variable, binding);
-            values.retain(|it| candidates.binary_search(&number_of(self.facts, it).into()).is_ok());
-            return self.watch.check();
+        let (position, mut known) = (self.position(variable), self.known(binding));
+        let number = |value: &Value| number_of(self.facts, value);
+        if self.positions(variable).count() > 1 {
+            values.retain(|value| {
+                self.positions(variable).for_each(|i| known[i] = Some(number(value)));
+                occurs(self.facts, known)
+            });
+        } else if known[2 - position].is_none()
+            && let Some((_, directory)) = self.directory(position, values.len())
+        {
+            values.retain(|value| directory.place(number(value)).is_some());
+        } else {
+            let candidates = self.candidates(position, known);
+            values.retain(|value| candidates.binary_search(&number(value).into()).is_ok());
         }
-        let mut known = self.known(binding);
-        values.retain(|value| {
-            let number = number_of(self.facts, value);
-            self.positions(variable).for_each(|i| known[i] = Some(number));
-            occurs(self.facts, known)
-        });
         self.watch.check()
     }
 }

@@ -17,6 +17,7 @@ mod names;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod purge;
+mod queries;
 mod rebuild;
 mod records;
 mod remote;

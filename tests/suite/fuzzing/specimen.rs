@@ -70,5 +70,8 @@ pub fn exercise(collection: &Collection) -> pilesearch::Result<String> {
             answers += &format!("{:?} {}", collection.get(&hit.id)?, hit.score);
         }
     }
+    let join = "find ?a ?n ?s where tag+(?a, ?b), n(?b, ?n), matches(?a, 'w1 w7', ?s), not tag(_, ?a), ?n < 9
+        order by ?s desc limit 2";
+    answers += &format!("{:?}", collection.query(&join.parse()?)?.rows);
     Ok(answers + &collection.summary()?.postings.to_string())
 }

@@ -2,10 +2,11 @@
 //! `fuzz/` includes this file.
 
 use std::sync::LazyLock;
+use std::time::Duration;
 
 use pilesearch::input::{Corpus, Queries, Vectors};
 use pilesearch::prelude::*;
-use pilesearch::{Hash, PartialPile};
+use pilesearch::{Hash, PartialPile, Query};
 use pilesearch_formats::pile::{Record, RecordKind, SLOT};
 
 use super::specimen::{self, exercise};
@@ -17,10 +18,11 @@ pub struct Target {
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
-pub const TARGETS: [Target; 5] = [
+pub const TARGETS: [Target; 6] = [
     Target { name: "pile", run: pile, seeds: pile_seeds },
     Target { name: "blobs", run: blobs, seeds: blob_seeds },
     Target { name: "syntax", run: syntax, seeds: syntax_seeds },
+    Target { name: "query", run: query, seeds: query_seeds },
     Target { name: "documents", run: documents, seeds: document_seeds },
     Target { name: "vectors", run: vectors, seeds: vector_seeds },
 ];
@@ -33,6 +35,9 @@ fn in_memory(documents: u32) -> Snapshot {
 
 /// Large enough for postings in blocks and in bitmaps.
 static SPECIMEN: LazyLock<Snapshot> = LazyLock::new(|| in_memory(2_400));
+
+static MAIN: LazyLock<Collection> =
+    LazyLock::new(|| Collection::named(&in_memory(60), "main").unwrap());
 
 fn pile_seeds() -> Vec<Vec<u8>> {
     vec![in_memory(6).bytes().to_vec()]
@@ -108,8 +113,6 @@ fn syntax_seeds() -> Vec<Vec<u8>> {
 
 /// A text as plain words, as a query and as a filter.
 fn syntax(data: &[u8]) {
-    static MAIN: LazyLock<Collection> =
-        LazyLock::new(|| Collection::named(&in_memory(60), "main").unwrap());
     let text = String::from_utf8_lossy(data);
     let words = TextQuery::words(&*text);
     for query in [words.clone(), words.with_typos().as_you_type()] {
@@ -122,6 +125,28 @@ fn syntax(data: &[u8]) {
     });
     let by_filter = text.parse().and_then(|filter| MAIN.search(&Search::new().filter(filter)));
     let _ = [by_query, by_filter].map(|result| result.map_err(|error| error.to_string()));
+}
+
+fn query_seeds() -> Vec<Vec<u8>> {
+    let queries = [
+        r#"find ?a ?s where tag+(?a, "1"), matches(?a, $p, ?s), n(?a, ?n), ?n >= -1.5e3 order by ?s desc, ?a limit 3"#,
+        "find ?t count(?a, ?b) as ?c where (f.tag(?a, ?t) or n(?a, ?t) and f(?a)), not `n`(?b, _), tag(?b, ?a)",
+        "FIND count(*) WHERE similar.ring(?a, ?b, ?s), ?a in (1, '2', 007), 0.5 < ?s, ?a != ?b, ?b not in [true]",
+        "find ?a where similar.fast([1, 0, 1], ?a) or matches(?a, syntax('+w1 w2*')) or similar.fast(id(1), ?a)",
+    ];
+    queries.map(Vec::from).into()
+}
+
+/// A text as a query, which is also run. A short one can ask for hours of work, so it has a time limit.
+fn query(data: &[u8]) {
+    let answer = String::from_utf8_lossy(data).parse().and_then(|query: Query| {
+        let query = query.param("p", "w1 w2").facts("f", MAIN.clone()).explain(true);
+        MAIN.query(&query.timeout(Duration::from_millis(200)))
+    });
+    if let Ok(answer) = answer.map_err(|error| error.to_string()) {
+        let distinct = std::collections::HashSet::<_>::from_iter(&answer.rows);
+        assert_eq!(distinct.len(), answer.rows.len());
+    }
 }
 
 fn document_seeds() -> Vec<Vec<u8>> {
@@ -161,6 +186,7 @@ fn documents(data: &[u8]) {
     as_file(data, &[".any", ".tsv", ".txt", ".json", ".html", ".md"], |path| {
         let _ = Corpus::new([path]).read(Schema::new());
         let _ = Corpus::new([path]).vector_field("v").read(Schema::new().number("n").date("day"));
+        let _ = Corpus::new([path]).read_facts(&Default::default());
         let _ = Queries::new(path).read();
     });
 }

@@ -9,21 +9,25 @@
 from ._collection import Collection, Results
 from ._native import VERSION as __version__
 from ._native import DamagedError, Hit
-from ._options import Dialect, IndexOptions, SearchOptions
-from ._pile import State, diff, export, index, log, names, open, repair, squash, unset, verify
+from ._options import Dialect, FactsOptions, IndexOptions, SearchOptions
+from ._pile import State, diff, export, facts, index, log, names, open, query, repair, squash, unset, verify
 from ._pile import set as set
+from ._query import Answer, QueryStep
 from ._search import Collections, Explanation
 from ._transfer import Transferred, pull, push
 
 # `set` is left out, so that `import *` does not hide the built-in one.
 __all__ = [
+    "Answer",
     "Collection",
     "Collections",
     "DamagedError",
     "Dialect",
     "Explanation",
+    "FactsOptions",
     "Hit",
     "IndexOptions",
+    "QueryStep",
     "Results",
     "SearchOptions",
     "State",
@@ -31,12 +35,14 @@ __all__ = [
     "__version__",
     "diff",
     "export",
+    "facts",
     "index",
     "log",
     "names",
     "open",
     "pull",
     "push",
+    "query",
     "repair",
     "squash",
     "unset",

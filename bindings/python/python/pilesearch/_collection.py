@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _documents, _keys, _models, _native, _options
+from . import _documents, _keys, _models, _native, _options, _query
 from ._documents import Documents, Path, Vectors, by_space
 from ._keys import Access, Storage
 from ._models import Source
-from ._options import Dialect, IndexOptions, PerSpace, SearchOptions
+from ._options import Dialect, IndexOptions, Names, PerSpace, SearchOptions
+from ._query import Answer
 from ._search import Searchable, only
 
 if hasattr(os, "register_at_fork"):
@@ -86,6 +87,28 @@ class Collection(Searchable):
         found, scores = self._view.search_batch((count, texts, rows), k, settings, threads)
         ids.reshape(-1)[:] = found
         return Results(ids, np.frombuffer(scores, dtype=np.float32).reshape(count, k))
+
+    def query(
+        self,
+        text: str,
+        params: Mapping[str, Any] | None = None,
+        *,
+        facts: "Names | Mapping[str, Collection]" = (),
+        timeout: float | None = None,
+        exact: bool = False,
+        explain: bool = False,
+    ) -> Answer:
+        """The distinct rows of a join such as `find ?id where cites(?id, $x), matches(?id, "cat")`.
+
+        `params` has the value of each `$name`, which is never read as part of the query. `facts`
+        are names or REFs in this pile, as they are now, or map names to collections that are open.
+        After `timeout` seconds this raises `TimeoutError`. With `exact`, `similar` misses nothing.
+        """
+        if isinstance(facts, Mapping):
+            views = [(name, collection._view) for name, collection in facts.items()]
+        else:
+            views = [(it, _native.open(self._pile, "", it, None)) for it in _options.ids_of(facts)]
+        return _query.answer(self._view, text, params or {}, views, (timeout, exact, explain))
 
     def get(self, id: str | int) -> dict[str, Any] | None:
         """The stored fields of a document, if it is there."""

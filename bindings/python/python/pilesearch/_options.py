@@ -49,6 +49,17 @@ class IndexOptions(TypedDict, total=False):
     shard_bounds: Sequence[Any]
 
 
+class FactsOptions(TypedDict, total=False):
+    """The column of ids, and the kinds of any columns that are not to be inferred."""
+
+    id: str
+    row_ids: Literal[True, False]
+    tag: Names
+    number: Names
+    date: Names
+    bool: Names
+
+
 class Dialect(TypedDict, total=False):
     """How files are written, where that cannot be worked out."""
 
@@ -70,6 +81,7 @@ class SearchOptions(TypedDict, total=False):
     """All of a search but its text, its vectors and `k`."""
 
     where: str | None
+    within: Iterable[Any] | None
     like: Names
     unlike: Names
     offset: int
@@ -113,8 +125,21 @@ def ids_of(ids: Any) -> list[str]:
     return [str(id) for id in ([ids] if is_one else ids)]
 
 
+def within(rows: Any) -> list[str]:
+    """The ids of some ids, rows or DataFrame. A row's is its column `id`, or else its first."""
+    if isinstance(rows, str):
+        raise TypeError("`within` takes ids or the rows of a query, as in `within=docs.query(...)`")
+    if hasattr(rows, "iloc") and hasattr(rows, "columns"):
+        rows = rows["id"] if "id" in rows.columns else rows.iloc[:, 0]
+    return [
+        str(it.get("id", next(iter(it.values()))) if isinstance(it, Mapping) else it) for it in rows
+    ]
+
+
 def settings(options: Mapping[str, Any]) -> _native.Settings:
     """`SearchOptions` as the library takes them. Recent ones keep what their filter matches."""
+    if options.get("within") is not None:
+        options = {**options, "within": tuple(within(options["within"]))}
     try:
         return _settings(**options)
     except TypeError:

@@ -4,14 +4,15 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Unpack, overload
+from typing import Any, Unpack, overload
 
 from . import _documents, _keys, _models, _native, _options
 from ._collection import Collection
 from ._documents import Documents, Path, Vectors
 from ._keys import Key, Storage
 from ._models import Embed, Source
-from ._options import Dialect, IndexOptions, PerSpace
+from ._options import Dialect, FactsOptions, IndexOptions, Names, PerSpace
+from ._query import Answer
 from ._search import Collections
 
 
@@ -62,6 +63,28 @@ def index(
     update = _native.Update(access, name, expect, least, threads)
     view = update.index(source, encoded, incremental)
     return Collection(access, name, view, Source(options.get("embed"), options.get("embed_url")))
+
+
+def facts(
+    pile: Path,
+    rows: Documents,
+    name: str,
+    *,
+    dialect: Dialect | None = None,
+    expect: str | None = None,
+    encrypt: bool = False,
+    key: Key = None,
+    **options: Unpack[FactsOptions],
+) -> Collection:
+    """Stores a table as facts about ids, in place of any that `name` has, for `query` to join.
+
+    `rows` and the other arguments are as for `index`, but many rows may have one id. Each other
+    column becomes a relation. The facts are a collection with fields and no text.
+    """
+    access = _keys.access(pile, key, encrypt)
+    source, encoded = _documents.read(rows, dialect=dialect), _options.encode(options, FactsOptions)
+    view = _native.Update(access, name, expect, None, None).facts(source, encoded)
+    return Collection(access, name, view)
 
 
 @overload
@@ -119,6 +142,26 @@ def open(
         )
     view = _native.open(access, name, at, verify)
     return Collection(access, name if at is None else None, view, source)
+
+
+def query(
+    pile: Path,
+    text: str,
+    params: Mapping[str, Any] | None = None,
+    *,
+    facts: Names = (),
+    name: str = "main",
+    at: str | None = None,
+    timeout: float | None = None,
+    exact: bool = False,
+    explain: bool = False,
+    key: Key = None,
+    storage: Storage = None,
+) -> Answer:
+    """Opens a collection, and answers as `Collection.query` does."""
+    return open(pile, name, at=at, key=key, storage=storage).query(
+        text, params, facts=facts, timeout=timeout, exact=exact, explain=explain
+    )
 
 
 def names(pile: Path, *, key: Key = None, storage: Storage = None) -> dict[str, str]:

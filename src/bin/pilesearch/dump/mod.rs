@@ -84,7 +84,7 @@ pub struct Dump {
     #[arg(long)]
     node: Option<String>,
 
-    /// List the facts of an STRB blob
+    /// List the facts that `facts` stored, those in a collection's fields, or those of an STRB blob
     #[arg(long)]
     facts: bool,
 
@@ -189,7 +189,7 @@ impl Dump {
         } else if let Some(field) = &self.values {
             values::list(&segments()?, field, prefix, report)
         } else if self.facts {
-            facts::list(bytes, prefix, report)
+            facts::list(source, bytes, prefix, report)
         } else {
             blob::describe(bytes, report)
         }
