@@ -114,9 +114,11 @@ const JOINS: [Join; 5] = [
 ];
 
 pub fn run(folders: &Folders, command: &Path) -> Result<()> {
-    let (corpus, path) = (folders.data.join("wordnet/corpus.jsonl"), folders.work.join("joins.pile"));
+    let (corpus, path) =
+        (folders.data.join("wordnet/corpus.jsonl"), folders.work.join("joins.pile"));
     // The analyser `words` cuts this text as SQLite's does, so that both find the same rows.
-    let schema = Schema::new().analyser(Words).text("title").text("text").number("links").bool("instance");
+    let schema =
+        Schema::new().analyser(Words).text("title").text("text").number("links").bool("instance");
     let schema = ["pos", "category", "hypernym"].into_iter().fold(schema, Schema::tag);
     let mut pile = Pile::open(&path)?;
     let handle = Corpus::new([&corpus]).read(schema)?.build(&mut pile)?;
@@ -141,12 +143,22 @@ fn database(corpus: &Path) -> Result<Connection> {
     for (n, line) in (0..).zip(std::fs::read_to_string(corpus)?.lines()) {
         let sense: Json = serde_json::from_str(line)?;
         let text = |field: &str| sense[field].as_str();
-        let fields = params![n, text("_id"), text("category"), sense["links"].as_i64(), sense["instance"].as_bool()];
+        let fields = params![
+            n,
+            text("_id"),
+            text("category"),
+            sense["links"].as_i64(),
+            sense["instance"].as_bool()
+        ];
         database.prepare_cached("INSERT INTO sense VALUES (?, ?, ?, ?, ?)")?.execute(fields)?;
         let words = params![n, text("title"), text("text")];
-        database.prepare_cached("INSERT INTO words (rowid, title, text) VALUES (?, ?, ?)")?.execute(words)?;
+        database
+            .prepare_cached("INSERT INTO words (rowid, title, text) VALUES (?, ?, ?)")?
+            .execute(words)?;
         for parent in sense["hypernym"].as_array().context("hypernym is a list")? {
-            database.prepare_cached("INSERT INTO edge VALUES (?, ?)")?.execute(params![n, parent.as_str()])?;
+            database
+                .prepare_cached("INSERT INTO edge VALUES (?, ?)")?
+                .execute(params![n, parent.as_str()])?;
         }
     }
     database.execute_batch(
@@ -166,7 +178,8 @@ fn beside_sqlite(pile: &Snapshot, database: &Connection) -> Result<()> {
     heading("Joins of text, fields and closure", &columns);
     for join in &JOINS {
         let query = Query::parse(join.query)?;
-        let prepare = |select| database.prepare(&format!("WITH RECURSIVE {} {select}", join.closure));
+        let prepare =
+            |select| database.prepare(&format!("WITH RECURSIVE {} {select}", join.closure));
         let mut statements = join.selects.iter().map(prepare).collect::<Result<Vec<_>, _>>()?;
         let ([mut first, mut ours, mut theirs], mut count) = ([f64::MAX; 3], 0);
         for _ in 0..ROUNDS {
@@ -176,15 +189,26 @@ fn beside_sqlite(pile: &Snapshot, database: &Connection) -> Result<()> {
             let rows = answer?.rows;
             (ours, count) = (ours.min(seconds), rows.len());
             for statement in &mut statements {
-                let (seconds, found) = timed(|| statement.query_map([join.argument], values)?.collect());
+                let (seconds, found) =
+                    timed(|| statement.query_map([join.argument], values)?.collect());
                 let found: rusqlite::Result<Vec<_>> = found;
                 theirs = theirs.min(seconds);
                 let found = found?;
-                let is_same = if join.is_ranked { found.len() == count } else { sorted(&found) == sorted(&rows) };
-                ensure!(is_same, "{}: SQLite has {} rows, and we have {count}", join.name, found.len());
+                let is_same = if join.is_ranked {
+                    found.len() == count
+                } else {
+                    sorted(&found) == sorted(&rows)
+                };
+                ensure!(
+                    is_same,
+                    "{}: SQLite has {} rows, and we have {count}",
+                    join.name,
+                    found.len()
+                );
             }
         }
-        let (micros, ratio) = (|it: f64| format!("{:.0}", it * 1e6), |it| format!("{:.1}", theirs / it));
+        let (micros, ratio) =
+            (|it: f64| format!("{:.0}", it * 1e6), |it| format!("{:.1}", theirs / it));
         let figures = [micros(ours), micros(theirs), ratio(ours), micros(first), ratio(first)];
         row([join.name.into(), count.to_string()].into_iter().chain(figures));
     }
@@ -210,7 +234,10 @@ fn sorted(rows: &[Vec<Json>]) -> Vec<String> {
 
 /// Ordered the other way, the same query has to score and to join every match.
 fn pruning(senses: &Collection) -> Result<()> {
-    heading("The best ten nouns for some words", &["words", "matches", "joined", "µs", "the worst ten, µs"]);
+    heading(
+        "The best ten nouns for some words",
+        &["words", "matches", "joined", "µs", "the worst ten, µs"],
+    );
     for words in ["dog", "a small tree", "the act of making something"] {
         let query = |order: &str| {
             let text = format!(
@@ -219,8 +246,13 @@ fn pruning(senses: &Collection) -> Result<()> {
             Query::parse(&text).map(|query| query.param("words", words))
         };
         let steps = senses.query(&query("desc")?.explain(true))?.steps;
-        let joined: usize = steps.iter().filter(|it| it.variable == "id").map(|it| it.proposed).sum();
-        let mut cells = vec![words.into(), senses.count(&Search::new().text(words))?.to_string(), joined.to_string()];
+        let joined: usize =
+            steps.iter().filter(|it| it.variable == "id").map(|it| it.proposed).sum();
+        let mut cells = vec![
+            words.into(),
+            senses.count(&Search::new().text(words))?.to_string(),
+            joined.to_string(),
+        ];
         for query in [query("desc")?, query("asc")?] {
             let mut best = f64::MAX;
             for _ in 0..ROUNDS {
@@ -237,7 +269,8 @@ fn pruning(senses: &Collection) -> Result<()> {
 fn new_process(command: &Path, pile: &Path) -> Result<()> {
     let mut times = Vec::new();
     for _ in 0..ROUNDS {
-        let (seconds, output) = timed(|| Command::new(command).arg("query").arg(pile).arg(JOINS[0].query).output());
+        let (seconds, output) =
+            timed(|| Command::new(command).arg("query").arg(pile).arg(JOINS[0].query).output());
         ensure!(output?.status.success(), "{} failed", command.display());
         times.push(seconds * 1e3);
     }

@@ -1,5 +1,7 @@
 //! Binary relations, and the constraint that puts variables and constants at their ends.
 
+use std::rc::Rc;
+
 use super::constraint::try_retain;
 use super::variable::Slot;
 use super::{Binding, Constraint, Formula, VariableId};
@@ -38,6 +40,24 @@ pub(crate) trait Relation {
 
     /// Keeps exactly those of `values` that are among them, in any order.
     fn retain(&self, end: End, other: Option<&Value>, values: &mut Vec<Value>) -> Result<()>;
+}
+
+impl<R: Relation> Relation for Rc<R> {
+    fn can_list_all(&self, end: End) -> bool {
+        R::can_list_all(self, end)
+    }
+
+    fn count(&self, end: End, other: Option<&Value>) -> usize {
+        R::count(self, end, other)
+    }
+
+    fn list(&self, end: End, other: Option<&Value>, out: &mut Vec<Value>) -> Result<()> {
+        R::list(self, end, other, out)
+    }
+
+    fn retain(&self, end: End, other: Option<&Value>, values: &mut Vec<Value>) -> Result<()> {
+        R::retain(self, end, other, values)
+    }
 }
 
 /// A relation with a variable, a constant or a wildcard (`None`) at each end.

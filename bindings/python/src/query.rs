@@ -35,7 +35,9 @@ pub fn query<'py>(
         query = query.facts(name, facts.get().first().clone());
     }
     if let Some(seconds) = timeout {
-        let misfit = |_| PyValueError::new_err(format!("timeout must be 0 or more seconds, but is {seconds}"));
+        let misfit = |_| {
+            PyValueError::new_err(format!("timeout must be 0 or more seconds, but is {seconds}"))
+        };
         query = query.timeout(Duration::try_from_secs_f64(seconds).map_err(misfit)?);
     }
     let collection = view.get().first();

@@ -15,7 +15,9 @@ RUNAWAY = "find count where document(?a), document(?b), document(?c), document(?
 @pytest.fixture
 def docs(corpus, pile):
     collection = pilesearch.index(pile, *corpus, text="text", tag="kind", number="year")
-    readers = pd.DataFrame({"id": ["d1", "d1", "d2", "d40"], "reader": ["ann", "bob", "bob", "bob"]})
+    readers = pd.DataFrame(
+        {"id": ["d1", "d1", "d2", "d40"], "reader": ["ann", "bob", "bob", "bob"]}
+    )
     pilesearch.facts(pile, readers, "access")
     return collection
 

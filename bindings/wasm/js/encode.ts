@@ -31,12 +31,20 @@ function admitted(within: Search["within"]): string[] | undefined {
     throw new PilesearchError("within takes ids or the rows of a query, not text");
   }
   if (within == null) return undefined;
-  return Array.from(within, (it) => String(typeof it === "object" ? (it.id ?? Object.values(it)[0]) : it));
+  return Array.from(within, (it) => {
+    const id = typeof it === "object" ? (it.id ?? Object.values(it)[0]) : it;
+    if (typeof id === "number" && !Number.isSafeInteger(id)) {
+      throw new PilesearchError(`the id ${id} may have lost digits as a number; give it as text`);
+    }
+    return String(id);
+  });
 }
 
 /** For `JSON.stringify`, which would write a typed array as an object and a set as nothing. */
 function spelt(_: string, value: unknown): unknown {
-  return ArrayBuffer.isView(value) || value instanceof Set ? Array.from(value as Float32Array) : value;
+  return ArrayBuffer.isView(value) || value instanceof Set
+    ? Array.from(value as Float32Array)
+    : value;
 }
 
 function isGiven(model: unknown, name: string): boolean {
@@ -49,7 +57,12 @@ export function question(search: Search | string): Encoded {
   const { vector, fields, snippets, like, unlike, within, rerank, ...rest } = search;
   const vectors = bySpace(vector);
   const json = {
-    request: { ...inSnakeCase(rest), like: idsOf(like), unlike: idsOf(unlike), within: admitted(within) },
+    request: {
+      ...inSnakeCase(rest),
+      like: idsOf(like),
+      unlike: idsOf(unlike),
+      within: admitted(within),
+    },
     spaces: vectors.map(([space]) => space),
     fields,
     rerank: isGiven(rerank, "rerank"),

@@ -121,10 +121,14 @@ async function collection(
       twin ??= reopen(hash);
       twin.catch(() => (twin = undefined));
       const full = await twin;
-      return explain ? full.explainQuery(text, options) : { rows: await full.query(text, options), steps: [] };
+      return explain
+        ? full.explainQuery(text, options)
+        : { rows: await full.query(text, options), steps: [] };
     }
     type Reply = { columns: string[]; rows: Row[string][][]; steps: QueryStep[] };
-    const { columns, rows, steps } = await ask<Reply>({ query: encode.query(text, options, explain) });
+    const { columns, rows, steps } = await ask<Reply>({
+      query: encode.query(text, options, explain),
+    });
     const keyed = (row: Row[string][]) => Object.fromEntries(row.map((it, i) => [columns[i], it]));
     return { rows: rows.map<Row>(keyed), steps };
   };

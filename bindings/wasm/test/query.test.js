@@ -19,7 +19,14 @@ after(server.close);
 const TEXT = `find ?id ?score ?year where cites+(?id, "d2"), matches(?id, $words, ?score), year(?id, ?year),
   ?year >= 2000 order by ?score desc limit 5`;
 const params = { words: "w3 w17" };
-const expected = command("query", "a.pile", TEXT, "--facts=citations", "--param=words=w3 w17", "--format=json")
+const expected = command(
+  "query",
+  "a.pile",
+  TEXT,
+  "--facts=citations",
+  "--param=words=w3 w17",
+  "--format=json",
+)
   .split("\n")
   .map((line) => JSON.parse(line));
 
@@ -36,26 +43,38 @@ test("rows are those of the command, wherever the pile lies", async () => {
 test("facts can be given as rows, also to a collection in memory", async () => {
   assert.deepEqual(await (await open(bytes)).query(TEXT, { params, facts: { cites } }), expected);
   const animals = await index([{ id: "tiger", text: "a striped cat" }], { vectors: [[1, 0]] });
-  const { rows, steps } = await animals.explainQuery("find ?who where similar($v, ?id), keeper(?id, ?who)", {
-    params: { v: new Float32Array([1, 1]) },
-    facts: { keepers: [{ id: "tiger", keeper: "ann" }] },
-  });
+  const { rows, steps } = await animals.explainQuery(
+    "find ?who where similar($v, ?id), keeper(?id, ?who)",
+    {
+      params: { v: new Float32Array([1, 1]) },
+      facts: { keepers: [{ id: "tiger", keeper: "ann" }] },
+    },
+  );
   assert.deepEqual(rows, [{ who: "ann" }]);
-  assert.deepEqual(steps.map((it) => it.confirmed), [1, 1]);
+  assert.deepEqual(
+    steps.map((it) => it.confirmed),
+    [1, 1],
+  );
 });
 
 test("a search ranks only what a query finds", async () => {
   const collection = await open(bytes);
-  const within = await collection.query("find ?id where cites(?id, 'd5')", { facts: ["citations"] });
+  const within = await collection.query("find ?id where cites(?id, 'd5')", {
+    facts: ["citations"],
+  });
   const ids = async (search) => (await collection.search(search)).map((hit) => hit.id).sort();
   assert.deepEqual(await ids({ text: "w1", like: "d0", within }), ["d11", "d12"]);
   assert.deepEqual(await ids({ like: "d0", within: new Set(["d3"]) }), ["d3"]);
   assert.deepEqual(await ids({ text: "w1", within: [] }), []);
+  await assert.rejects(ids({ text: "w1", within: [2 ** 53] }), /lost digits/);
 });
 
 test("a mistake and a runaway join are errors, after which the collection still answers", async () => {
   const collection = await open(bytes);
-  await assert.rejects(collection.query("find ?id where knid(?id, 'cat')"), /kind \(tag\).*\^ column 16/s);
+  await assert.rejects(
+    collection.query("find ?id where knid(?id, 'cat')"),
+    /kind \(tag\).*\^ column 16/s,
+  );
   const runaway = "find count where document(?a), document(?b), document(?c), document(?d)";
   await assert.rejects(collection.query(runaway, { timeout: 50 }), /time limit of 0.05 s/);
   assert.deepEqual(await collection.query("find count where document(?a)"), [{ count: 4000 }]);

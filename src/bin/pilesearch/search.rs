@@ -28,7 +28,7 @@ const QUESTIONS: [&str; 5] = ["like", "unlike", "filter", "sort", "group_by"];
     pilesearch search docs.pile \"stirped ze\" --typos --as-you-type\n  \
     pilesearch search docs.pile \"why did the build get slow\" --mode vector --rerank\n  \
     pilesearch search docs.pile cat --sort year:desc --group-by author\n  \
-    pilesearch search docs.pile cat --facts access --within 'find ?id where reader(?id, $me)' --param me=ann\n  \
+    pilesearch search docs.pile cat --facts access --within 'find ?id where access.reader(?id, $me)' --param me=ann\n  \
     pilesearch search docs.pile --like tiger -k 3\n  \
     pilesearch search docs.pile --queries queries.jsonl --query-vectors queries.npy --format trec")]
 pub struct Search {

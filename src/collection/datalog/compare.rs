@@ -1,6 +1,6 @@
 //! Compiles comparisons: into ranges of an index where it can, and otherwise into tests.
 
-use std::cmp::Ordering;
+use std::cmp::{Ordering, Reverse};
 use std::ops::RangeInclusive;
 
 use super::ast::{Body, ClauseKind, Comparison, Operator, Variable};
@@ -48,13 +48,18 @@ impl Compiler<'_> {
             _ => vec![self.constant(right)?],
         };
         let spans = constants.iter().map(|constant| self.span_of(constant, right.at, kind));
-        let spans: Vec<RangeInclusive<Value>> = spans.collect::<Result<_>>()?;
+        let mut spans: Vec<RangeInclusive<Value>> = spans.collect::<Result<_>>()?;
         let is_wanted = operator != Operator::Unequal;
-        Ok(match is_wanted && kind != Kind::Date {
-            true => variable.is_in(spans.iter().map(RangeInclusive::start)),
-            false => variable
-                .satisfies(move |it| spans.iter().any(|span| span.contains(&it)) == is_wanted),
-        })
+        if is_wanted && kind != Kind::Date {
+            return Ok(variable.is_in(spans.iter().map(RangeInclusive::start)));
+        }
+        // Without the moments that lie in a day of the list, both ends of the spans ascend.
+        spans.sort_unstable_by_key(|span| (*span.start(), Reverse(*span.end())));
+        spans.dedup_by(|later, earlier| later.end() <= earlier.end());
+        Ok(variable.satisfies(move |value| {
+            let next = spans.get(spans.partition_point(|span| *span.end() < value));
+            next.is_some_and(|span| span.contains(&value)) == is_wanted
+        }))
     }
 
     fn between(
@@ -68,16 +73,18 @@ impl Compiler<'_> {
         if operator == Operator::Equal {
             return Ok(a.equals(b));
         }
-        if operator == Operator::Unequal {
-            return Ok(Formula::test(&[a.id(), b.id()], move |it| {
-                Ok(it.get(a.id()) != it.get(b.id()))
-            }));
+        if operator.needs_order() {
+            self.check_order(left)?;
         }
-        self.check_order(left)?;
         let class = |kind: Kind| (kind.is_text(), kind == Kind::Date, kind == Kind::Bool);
         if class(kind) != class(other) {
             let problem = format!("?{} is {kind}, but ?{} is {other}", left.name, right.name);
             return Err(self.program.error(right.at, problem));
+        }
+        if operator == Operator::Unequal {
+            return Ok(Formula::test(&[a.id(), b.id()], move |it| {
+                Ok(it.get(a.id()) != it.get(b.id()))
+            }));
         }
         let dictionary = self.dictionary.clone();
         Ok(Formula::test(&[a.id(), b.id()], move |binding| {

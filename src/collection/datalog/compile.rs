@@ -125,7 +125,11 @@ impl<'a> Compiler<'a> {
             let ends = [subject, self.slot(object, Kind::Id)?];
             return Pair { relation: Closure::new(open(Reading::Id)?), ends }.into_formula();
         }
-        let kind = object.variable().map_or(Kind::of(fields), |it| self.kinds[it.number]);
+        let kind = match &object.kind {
+            TermKind::Variable(variable) => self.kinds[variable.number],
+            TermKind::Wildcard => Kind::of(fields),
+            _ => Kind::for_constant(&self.constant(object)?, fields),
+        };
         let relation = open(kind.reading())?;
         let (relation, object) = match &object.kind {
             TermKind::Variable(variable) => match self.range_in(body, variable.number)? {

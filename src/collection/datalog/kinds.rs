@@ -42,6 +42,19 @@ impl Kind {
         }
     }
 
+    /// That in which `constant` is looked up in `fields`. A column of facts is of numbers only because its names
+    /// happen to be, so there a name is taken as it is spelt: the user `007` is not `7`, and `ann` is no mistake.
+    pub fn for_constant(constant: &Json, fields: &[FieldAt]) -> Self {
+        let has_fraction = |text| {
+            parse_number(text).and_then(|it| it.as_f64()).is_some_and(|it| it.fract() != 0.0)
+        };
+        let is_name = constant.as_str().is_some_and(|text| !has_fraction(text));
+        match Self::of(fields) {
+            Self::Number if is_name && fields.iter().any(|it| it.source > 0) => Self::Text,
+            kind => kind,
+        }
+    }
+
     fn of_constant(constant: &Json) -> Self {
         match constant {
             Json::Array(items) => items.iter().map(Self::of_constant).max().unwrap_or(Self::Text),
@@ -156,8 +169,10 @@ pub(super) fn infer(
                     Named::Fields(fields)
                         if atom.is_closure && Kind::of(&fields) < Kind::Number =>
                     {
-                        let problem =
-                            format!("a closure needs ids, but this is {}", Kind::of(&fields));
+                        let problem = format!(
+                            "a closure needs ids, but this is {}; store it with --tag",
+                            Kind::of(&fields)
+                        );
                         return Err(program.error(atom.at, problem));
                     }
                     Named::Fields(fields) if !atom.is_closure => {
@@ -214,15 +229,17 @@ impl<'a> Kinds<'a> {
         self.program.error(*at, format!("?{name} is {here} here, but {other} elsewhere"))
     }
 
-    /// Gives variables that are compared for equality one kind.
+    /// Gives variables that are equal one kind, and makes an id of whatever is compared with one.
     fn spread(&mut self, comparisons: &[&'a Comparison]) -> Result<()> {
-        let equalities = comparisons.iter().filter(|it| !it.operator.needs_order());
-        let pairs = equalities.filter_map(|it| Some((&it.left, it.right.variable()?)));
-        let pairs: Vec<_> = pairs.flat_map(|(a, b)| [(a, b), (b, a)]).collect();
+        let pairs =
+            comparisons.iter().filter_map(|it| Some((&it.left, it.right.variable()?, it.operator)));
+        let pairs: Vec<_> =
+            pairs.flat_map(|(a, b, operator)| [(a, b, operator), (b, a, operator)]).collect();
         loop {
             let mut is_changed = false;
-            for &(from, to) in &pairs {
-                if let Some(kind) = self.kinds[from.number] {
+            for &(from, to, operator) in &pairs {
+                let passes_on = |&kind: &Kind| operator == Operator::Equal || kind == Kind::Id;
+                if let Some(kind) = self.kinds[from.number].filter(passes_on) {
                     is_changed |= self.meet(to, kind)?;
                 }
             }

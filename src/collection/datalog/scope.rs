@@ -53,7 +53,8 @@ fn settle_count(program: &mut Program) -> Result<()> {
         let key = &program.order[place];
         let is_for_key = |name: &str, source: &Source| match &key.source {
             Source::Variable(variable) => variable.name == name,
-            Source::Count(_) => is_count(source),
+            Source::Count(keyed) => matches!(source, Source::Count(counted)
+                if keyed.is_empty() || keyed.iter().map(|it| &it.name).eq(counted.iter().map(|it| &it.name))),
         };
         match program.columns.iter().find(|it| is_for_key(&it.name, &it.source)) {
             Some(column) if is_count(&column.source) => {

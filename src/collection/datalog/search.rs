@@ -16,9 +16,11 @@ use crate::query::{
 };
 use crate::{Effort, Error, FieldKind, Result, Schema, TextQuery, Value};
 
+type Shared = Rc<Scored<Rc<Dictionary>>>;
+
 /// A search whose best documents can be tried first.
 pub(super) struct Ranking {
-    pub relation: Scored,
+    pub relation: Shared,
     pub document: VariableId,
     pub score: VariableId,
 }
@@ -37,7 +39,12 @@ impl Compiler<'_> {
         };
         let scorer =
             TextScorer::new(self.dictionary.collection(), &query, self.floor(atom, body)?)?;
-        self.ranked(Scored::new(self.dictionary.clone(), scorer)?, &atom.terms[0], atom, rankings)
+        self.ranked(
+            Scored::new(self.dictionary.clone(), scorer)?.into(),
+            &atom.terms[0],
+            atom,
+            rankings,
+        )
     }
 
     pub fn similar(
@@ -98,7 +105,7 @@ impl Compiler<'_> {
             _ => ("", term),
         };
         if let Some(items) = self.list(term)?.filter(|_| mark.is_empty()) {
-            let element = |item: &Json| item.as_f64().map(|it| it as f32);
+            let element = |item: &Json| spelling(item).parse::<f32>().ok();
             let misfit = || self.program.error(term.at, "a vector must be a list of numbers");
             return items.iter().map(element).collect::<Option<_>>().ok_or_else(misfit);
         }
@@ -151,7 +158,7 @@ impl Compiler<'_> {
 
     fn ranked(
         &self,
-        relation: Scored,
+        relation: Shared,
         document: &Term,
         atom: &Atom,
         rankings: &mut Vec<Ranking>,
@@ -185,11 +192,11 @@ impl VectorSearch {
         })
     }
 
-    fn around(&self, vector: Vec<f32>) -> Result<Scored> {
+    fn around(&self, vector: Vec<f32>) -> Result<Shared> {
         let collection = self.dictionary.collection();
         let scorer =
             VectorScorer::new(collection, Some(&self.space), vector, self.floor, self.effort)?;
-        Scored::new(self.dictionary.clone(), scorer)
+        Scored::new(self.dictionary.clone(), scorer).map(Rc::new)
     }
 }
 
@@ -199,7 +206,7 @@ struct Neighbours {
     probe: VariableId,
     ends: [Option<Slot>; 2],
     /// The last probe, with its search unless it has no vector.
-    current: RefCell<Option<(Value, Option<Pair<Scored>>)>>,
+    current: RefCell<Option<(Value, Option<Pair<Shared>>)>>,
 }
 
 impl Neighbours {
@@ -207,7 +214,7 @@ impl Neighbours {
     const NEAR: usize = 128;
 
     /// `None` if the probe is unbound or has no vector.
-    fn pair(&self, binding: &Binding) -> Result<Option<Ref<'_, Pair<Scored>>>> {
+    fn pair(&self, binding: &Binding) -> Result<Option<Ref<'_, Pair<Shared>>>> {
         let Some(&probe) = binding.get(self.probe) else { return Ok(None) };
         if self.current.borrow().as_ref().is_none_or(|(last, _)| *last != probe) {
             let relation =

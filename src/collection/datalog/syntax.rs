@@ -14,7 +14,7 @@
 //! value   = string | number | "true" | "false" | parameter
 //! ```
 
-use serde_json::Value as Json;
+use serde_json::{Number, Value as Json};
 
 use super::ast::{
     Atom, Body, Clause, ClauseKind, Column, Comparison, Key, Operator, Program, Source, Term,
@@ -349,13 +349,14 @@ impl<'a> Parser<'a> {
     }
 }
 
-/// The bool or the number that `word` spells. A whole number with a leading zero stays text, since the id
-/// `007` is not `7`.
+/// The bool or the number that `word` spells. A number that would be spelt otherwise stays text, which will do
+/// for it, since the ids `007` and `1.10` are not `7` and `1.1`.
 fn bare(word: &str) -> Option<Json> {
-    let number = || {
-        let number = parse_number(word)?;
-        let is_code = word.bytes().all(|it| it.is_ascii_digit()) && number.to_string() != word;
-        Some(if is_code { word.into() } else { number.into() })
-    };
-    word.to_ascii_lowercase().parse().ok().map(Json::Bool).or_else(number)
+    let faithful =
+        |number: Number| if number.to_string() == word { number.into() } else { word.into() };
+    word.to_ascii_lowercase()
+        .parse()
+        .ok()
+        .map(Json::Bool)
+        .or_else(|| parse_number(word).map(faithful))
 }

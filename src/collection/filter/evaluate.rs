@@ -41,8 +41,9 @@ fn check(condition: &Condition, collection: &Collection, depth: usize) -> Result
     let is_id = |name: &str| name == ID && schema.find_field(ID).is_err();
     Ok(match condition {
         Condition::All(parts) => Predicate::All(each(parts)?),
-        Condition::Any(parts) => Predicate::any(each(parts)?),
+        Condition::Any(parts) => Predicate::Any(each(parts)?),
         Condition::Not(part) => Predicate::Not(check(part, collection, depth + 1)?.into()),
+        Condition::Ids(keys) => Predicate::Ids(keys.clone()),
         Condition::Matches(query) => Predicate::Matches(collection.resolve(query)?),
         Condition::Exists(name) if is_id(name) => Predicate::All(Vec::new()),
         Condition::Compare(name, comparison, value) if is_id(name) => match (comparison, value) {
@@ -88,20 +89,6 @@ fn span(kind: FieldKind, value: &Json) -> Option<(Key, Key)> {
 }
 
 impl Predicate {
-    /// All ids among `parts` become one set, since there may be millions.
-    fn any(mut parts: Vec<Self>) -> Self {
-        let mut keys = Vec::new();
-        parts.retain_mut(|part| match part {
-            Self::Ids(some) => {
-                keys.append(some);
-                false
-            }
-            _ => true,
-        });
-        parts.push(Self::Ids(keys));
-        Self::Any(parts)
-    }
-
     fn run(&self, segment: &Segment) -> Result<RoaringBitmap> {
         match self {
             Self::All(parts) => parts

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use serde_json::Value as Json;
 
 use super::segment::Selection;
-use crate::{Collection, Error, Hash, Result, TextQuery};
+use crate::{Collection, Error, Hash, Result, TextQuery, Value};
 
 /// Which documents a search may return.
 ///
@@ -42,6 +42,8 @@ pub(super) type Selections = Arc<[Selection]>;
 enum Condition {
     Compare(String, Comparison, Json),
     Exists(String),
+    /// The keys of some documents.
+    Ids(Vec<Value>),
     Matches(TextQuery),
     All(Vec<Condition>),
     Any(Vec<Condition>),
@@ -119,9 +121,9 @@ impl Filter {
         Self::new(Condition::Matches(query))
     }
 
-    /// The id is one of `ids`.
+    /// The id is one of `ids`, even if a field is named `_id`.
     pub fn ids(ids: impl IntoIterator<Item: Into<String>>) -> Self {
-        Self::is_in(ID, ids.into_iter().map(Into::into))
+        Self::new(Condition::Ids(ids.into_iter().map(|id| Value::from(id.into())).collect()))
     }
 
     /// All of `parts` hold.

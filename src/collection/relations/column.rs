@@ -39,6 +39,8 @@ pub(super) struct Column {
     values: RefCell<HashMap<u32, Value>>,
     /// The value whose ranks were last asked for, and those.
     last: Cell<Option<(Value, [u32; 2])>>,
+    /// Whether a number with a fraction has been read as an id.
+    pub has_misread: Cell<bool>,
     /// The ranks of the tags that cannot be searched for by their value: the long and the accented.
     unsearchable: OnceCell<HashMap<Value, u32>>,
 }
@@ -52,8 +54,19 @@ impl Column {
         links: Option<Arc<Links>>,
     ) -> Self {
         let within = 0..index.values().len();
-        let (values, last, unsearchable) = Default::default();
-        Self { index, kind, reading, is_composed, links, within, values, last, unsearchable }
+        let (values, last, has_misread, unsearchable) = Default::default();
+        Self {
+            index,
+            kind,
+            reading,
+            is_composed,
+            links,
+            within,
+            values,
+            last,
+            has_misread,
+            unsearchable,
+        }
     }
 
     /// Leaves out the values that are not within `bounds`, which are read as [`Reading::Indexed`].
@@ -118,6 +131,10 @@ impl Column {
     fn value_of(&self, key: &[u8], dictionary: &Dictionary) -> Value {
         let text = self.kind.spell(key);
         match self.reading {
+            Reading::Id if self.kind == FieldKind::Number && text.contains(['.', 'e']) => {
+                self.has_misread.set(true);
+                Value::default()
+            }
             Reading::Id if self.is_composed => dictionary.id_named(&text),
             Reading::Id => dictionary.id_of(dictionary.text(&text)),
             _ => dictionary.text(&text),
@@ -160,7 +177,7 @@ impl Column {
             Reading::Text | Reading::Id => {
                 let key = dictionary.key(value);
                 let rank = self.search_text(value, &key, dictionary);
-                if key.0.is_ascii() {
+                if key.0.is_ascii() && !self.has_misread.get() {
                     self.link(rank, value, dictionary);
                 }
                 rank

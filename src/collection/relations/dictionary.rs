@@ -102,7 +102,7 @@ impl Dictionary {
     #[inline]
     pub fn address(&self, source: usize, id: &Value) -> Option<Address> {
         if source == 0 && self.has_addresses {
-            return decode(id);
+            return self.decoded(id);
         }
         self.sources[source].find(&self.key(id))
     }
@@ -110,10 +110,17 @@ impl Dictionary {
     /// `id` as plain text is held, which sorts as that does unless it is hashed.
     #[inline]
     pub fn key(&self, id: &Value) -> Value {
-        match decode(id).filter(|_| self.has_addresses) {
+        match self.decoded(id) {
             Some(address) => self.collection().segments()[address.segment].key(address.number),
             None => *id,
         }
+    }
+
+    /// The address that `id` is, if it is one. A key of a damaged blob may only look like one.
+    #[inline]
+    fn decoded(&self, id: &Value) -> Option<Address> {
+        decode(id)
+            .filter(|it| self.has_addresses && it.segment < self.collection().segments().len())
     }
 
     /// The value of `text`, which can then be [spelt](Self::spell).

@@ -1,6 +1,6 @@
 //! A field as a relation of a document's id and a value, read in place from its indexes.
 
-use std::ops::RangeInclusive;
+use std::ops::{Deref, RangeInclusive};
 use std::rc::Rc;
 
 use pilesearch_formats::field::FORMAT;
@@ -9,7 +9,7 @@ use super::column::Column;
 use super::{Dictionary, Reading};
 use crate::collection::view::Address;
 use crate::query::{End, Relation};
-use crate::{FieldKind, Result, Value};
+use crate::{Error, FieldKind, Result, Value};
 
 /// A field of one of a [`Dictionary`]'s sources.
 #[derive(Clone, Copy)]
@@ -21,14 +21,16 @@ pub(in crate::collection) struct FieldAt {
 }
 
 /// The union of some fields.
-pub(in crate::collection) struct Fields {
-    dictionary: Rc<Dictionary>,
+pub(in crate::collection) struct Fields<D> {
+    dictionary: D,
+    /// The name of the first.
+    name: String,
     /// The source of each field, and a column for each of its segments.
     fields: Vec<(usize, Vec<Column>)>,
 }
 
-impl Fields {
-    pub fn open(dictionary: Rc<Dictionary>, fields: &[FieldAt], reading: Reading) -> Result<Self> {
+impl<D: Deref<Target = Dictionary>> Fields<D> {
+    pub fn open(dictionary: D, fields: &[FieldAt], reading: Reading) -> Result<Self> {
         let open = |&FieldAt { source, field, kind }| {
             let collection = &dictionary.sources()[source];
             let is_composed = collection.schema().analysis.is_standard();
@@ -44,8 +46,30 @@ impl Fields {
             });
             Ok((source, columns.collect::<Result<_>>()?))
         };
+        let FieldAt { source, field, .. } = fields[0];
+        let name = dictionary.sources()[source]
+            .schema()
+            .fields()
+            .nth(field)
+            .unwrap_or(("", FieldKind::Tag))
+            .0
+            .into();
         let fields = fields.iter().map(open).collect::<Result<_>>()?;
-        Ok(Self { dictionary, fields })
+        Ok(Self { dictionary, name, fields })
+    }
+
+    /// Ends each read. An id such as `1706.03760` loses a digit as a number, and may then be another's.
+    #[inline]
+    fn check(&self) -> Result<()> {
+        if self.fields.iter().any(|(_, columns)| columns.iter().any(|it| it.has_misread.get())) {
+            let expected = "a tag to hold ids with a point (give --tag when it is stored)";
+            return Err(Error::BadField {
+                field: self.name.clone(),
+                expected,
+                found: "a number".into(),
+            });
+        }
+        self.dictionary.check()
     }
 
     /// With only the values within `bounds`. They must be read as [`Reading::Indexed`].
@@ -118,7 +142,7 @@ impl Fields {
     }
 }
 
-impl Relation for Fields {
+impl<D: Deref<Target = Dictionary>> Relation for Fields<D> {
     fn count(&self, end: End, other: Option<&Value>) -> usize {
         let ranks = |column: &Column| column.ranks(other, &self.dictionary);
         match (end, other) {
@@ -153,7 +177,7 @@ impl Relation for Fields {
             out.sort_unstable();
             out.dedup();
         }
-        self.dictionary.check()
+        self.check()
     }
 
     fn retain(&self, end: End, other: Option<&Value>, values: &mut Vec<Value>) -> Result<()> {
@@ -167,7 +191,7 @@ impl Relation for Fields {
                 })
             }),
         }
-        self.dictionary.check()
+        self.check()
     }
 }
 

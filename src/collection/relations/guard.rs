@@ -34,8 +34,10 @@ impl Guard {
         Ok(())
     }
 
+    /// Fails if it is time to stop.
     #[cold]
-    fn look(&self) -> Result<()> {
+    pub fn look(&self) -> Result<()> {
+        self.countdown.set(0);
         if let Some((_, limit)) = self.time_limit.filter(|(start, limit)| start.elapsed() >= *limit)
         {
             return Err(Error::TimedOut { limit });

@@ -33,12 +33,13 @@ impl Links {
     /// If it is known, the rank of the value that names the document at `address`, if one does.
     #[inline]
     pub fn rank(&self, address: Address) -> Option<Option<u32>> {
-        Some((self.ranks[address.segment].get(address.number)? as u32).checked_sub(1))
+        Some((self.ranks.get(address.segment)?.get(address.number)? as u32).checked_sub(1))
     }
 
     /// Notes that the value with this `rank`, or that none, names the document at `address`.
     pub fn note(&self, rank: Option<u32>, address: Address) {
-        self.ranks[address.segment].set(address.number, rank.map_or(0, |rank| u64::from(rank) + 1));
+        let Some(ranks) = self.ranks.get(address.segment) else { return };
+        ranks.set(address.number, rank.map_or(0, |rank| u64::from(rank) + 1));
         rank.inspect(|&rank| self.targets.set(rank, address.to_bits()));
     }
 }

@@ -8,17 +8,18 @@ mod dictionary;
 mod field;
 mod guard;
 mod links;
+mod locked;
 mod scored;
 mod scorers;
 
 use std::any::TypeId;
-use std::rc::Rc;
 
 pub(super) use self::column::Reading;
 pub(super) use self::dictionary::Dictionary;
 pub(super) use self::field::{FieldAt, Fields, Ids};
 pub(super) use self::guard::Guard;
 pub(super) use self::links::LinkCache;
+use self::locked::Locked;
 pub(super) use self::scored::{Scored, score_value};
 pub(super) use self::scorers::{TextScorer, VectorScorer};
 use super::filter::Selections;
@@ -37,7 +38,7 @@ impl Collection {
         query: &TextQuery,
         floor: f32,
     ) -> Result<impl Constraint + use<'_>> {
-        let dictionary = Rc::new(Dictionary::of_keys(self)?);
+        let dictionary = Box::new(Dictionary::of_keys(self)?);
         let scorer = TextScorer::new(dictionary.collection(), query, floor)?;
         Ok(subjects(Scored::new(dictionary, scorer)?, document))
     }
@@ -63,7 +64,7 @@ impl Collection {
         floor: f32,
     ) -> Result<impl Constraint + use<'_>> {
         let scorer = VectorScorer::new(self, space, vector.into(), floor, Effort::Auto)?;
-        Ok(subjects(Scored::new(Dictionary::of_keys(self)?.into(), scorer)?, document))
+        Ok(subjects(Scored::new(Box::new(Dictionary::of_keys(self)?), scorer)?, document))
     }
 
     /// Binds `document` to those that mean much the same as `text`: their best passage scores at least
@@ -98,7 +99,7 @@ impl Collection {
                 .misuse(name, format!("is a {kind}, so its variable must be a {spelt}")));
         }
         let ends = [document.id(), value.id()].map(|it| Some(Slot::Variable(it)));
-        Ok(Pair { relation: self.field_relation(field, kind, reading)?, ends })
+        Ok(Locked::new(Pair { relation: self.field_relation(field, kind, reading)?, ends }))
     }
 
     /// Holds if one or more steps along the field `name`, whose values are ids, lead from `from` to `to`.
@@ -115,9 +116,14 @@ impl Collection {
         Pair { relation, ends: [from.into_slot(), to.into_slot()].map(Some) }.into_formula()
     }
 
-    fn field_relation(&self, field: usize, kind: FieldKind, reading: Reading) -> Result<Fields> {
+    fn field_relation(
+        &self,
+        field: usize,
+        kind: FieldKind,
+        reading: Reading,
+    ) -> Result<Fields<Box<Dictionary>>> {
         Fields::open(
-            Dictionary::of_keys(self)?.into(),
+            Box::new(Dictionary::of_keys(self)?),
             &[FieldAt { source: 0, field, kind }],
             reading,
         )
@@ -125,8 +131,8 @@ impl Collection {
 }
 
 /// Binds `document` to the subjects of `relation`.
-fn subjects<R: Relation>(relation: R, document: Variable<Value>) -> Pair<R> {
-    Pair { relation, ends: [Some(Slot::Variable(document.id())), None] }
+fn subjects<R: Relation + Send>(relation: R, document: Variable<Value>) -> Locked<Pair<R>> {
+    Locked::new(Pair { relation, ends: [Some(Slot::Variable(document.id())), None] })
 }
 
 /// The documents that pass a filter. Only its subjects mean anything.

@@ -4,7 +4,7 @@
 //! are scored, until that has cost as much as the list would.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+use std::ops::Deref;
 
 use foldhash::HashMap;
 use pilesearch_formats::field::encode_number;
@@ -24,12 +24,8 @@ pub(in crate::collection) fn score_value(score: f32) -> Value {
     Value::padded(&encode_number(score.clamp(f32::MIN, f32::MAX).into(), 0))
 }
 
-/// Clones share what has been scored.
-#[derive(Clone)]
-pub(in crate::collection) struct Scored(Rc<State>);
-
-struct State {
-    dictionary: Rc<Dictionary>,
+pub(in crate::collection) struct Scored<D> {
+    dictionary: D,
     scorer: Box<dyn Scorer>,
     estimate: usize,
     /// Every document of the relation, ascending, once they are listed.
@@ -42,43 +38,48 @@ struct State {
     spent: Cell<usize>,
 }
 
-impl Scored {
-    pub fn new(dictionary: Rc<Dictionary>, scorer: impl Scorer + 'static) -> Result<Self> {
+impl<D: Deref<Target = Dictionary>> Scored<D> {
+    pub fn new(dictionary: D, scorer: impl Scorer + 'static) -> Result<Self> {
         let estimate = dictionary
             .collection()
             .read(|this| this.segments().iter().map(|it| scorer.estimate(it)).sum())?;
+        // Scoring all documents is one step of a join, but takes as long as very many.
+        dictionary.guard.look()?;
         let (listed, is_closed, scores, spent) = Default::default();
         let scorer = Box::new(scorer);
-        Ok(Self(State { dictionary, scorer, estimate, listed, is_closed, scores, spent }.into()))
+        Ok(Self { dictionary, scorer, estimate, listed, is_closed, scores, spent })
     }
 
     /// Leaves out all but the best documents: fewer than `count`, and each better than any that is left out.
     /// Returns whether there was none to leave out.
     pub fn keep_best(&self, count: usize) -> Result<bool> {
-        let mut best = self.0.dictionary.collection().read(|it| self.0.scorer.best(it, count))?;
+        let mut best = self.dictionary.collection().read(|it| self.scorer.best(it, count))?;
         best.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
         let last = best.get(count - 1).map(|&(_, score)| score);
         best.retain(|&(_, score)| last.is_none_or(|last| score > last));
         best.sort_unstable_by_key(|&(address, _)| address);
-        self.0.set_listed(best, true);
+        self.set_listed(best, true);
         Ok(last.is_none())
     }
 
     /// Undoes [`keep_best`](Self::keep_best).
     pub fn keep_all(&self) {
-        self.0.listed.take();
-        self.0.is_closed.set(false);
+        self.listed.take();
+        self.is_closed.set(false);
     }
-}
 
-impl State {
     fn list_all(&self) -> Result<()> {
         if self.listed.borrow().is_some() {
             return Ok(());
         }
         let mut listed = Vec::new();
         for (segment, view) in self.dictionary.collection().segments().iter().enumerate() {
-            let live = self.scorer.all(view)?.into_iter().filter(|it| !view.deleted.contains(it.0));
+            let live = self
+                .dictionary
+                .collection()
+                .read(|_| self.scorer.all(view))?
+                .into_iter()
+                .filter(|it| !view.deleted.contains(it.0));
             listed.extend(live.map(|(number, score)| (Address { segment, number }, score)));
         }
         self.dictionary.check().map(|()| self.set_listed(listed, self.scorer.is_exact()))
@@ -103,8 +104,10 @@ impl State {
         for group in addresses.chunk_by(|a, b| a.segment == b.segment) {
             let (segment, numbers) =
                 (group[0].segment, Vec::from_iter(group.iter().map(|it| it.number)));
-            let scores =
-                self.scorer.among(&self.dictionary.collection().segments()[segment], &numbers)?;
+            let scores = self
+                .dictionary
+                .collection()
+                .read(|it| self.scorer.among(&it.segments()[segment], &numbers))?;
             let keyed = |(number, score)| (Address { segment, number }.to_bits(), score);
             self.scores.borrow_mut().extend(scores.into_iter().map(keyed));
         }
@@ -125,7 +128,7 @@ impl State {
     }
 }
 
-impl Relation for Scored {
+impl<D: Deref<Target = Dictionary>> Relation for Scored<D> {
     /// Only a document has a score.
     fn can_list_all(&self, end: End) -> bool {
         end == End::Subject
@@ -133,38 +136,36 @@ impl Relation for Scored {
 
     fn count(&self, end: End, _: Option<&Value>) -> usize {
         match end {
-            End::Subject => self.0.listed.borrow().as_ref().map_or(self.0.estimate, Vec::len),
+            End::Subject => self.listed.borrow().as_ref().map_or(self.estimate, Vec::len),
             End::Object => 1,
         }
     }
 
     fn list(&self, end: End, other: Option<&Value>, out: &mut Vec<Value>) -> Result<()> {
         if let (End::Object, Some(id)) = (end, other) {
-            return self.0.score_of(id).map(|score| out.extend(score));
+            return self.score_of(id).map(|score| out.extend(score));
         }
-        self.0.list_all()?;
-        let listed = self.0.listed.borrow();
-        out.extend(listed.iter().flatten().map(|&address| self.0.dictionary.id_at(0, address)));
-        out.retain(|id| {
-            other.is_none_or(|&score| self.0.known(id).map(score_value) == Some(score))
-        });
-        self.0.dictionary.check()
+        self.list_all()?;
+        let listed = self.listed.borrow();
+        out.extend(listed.iter().flatten().map(|&address| self.dictionary.id_at(0, address)));
+        out.retain(|id| other.is_none_or(|&score| self.known(id).map(score_value) == Some(score)));
+        self.dictionary.check()
     }
 
     fn retain(&self, end: End, other: Option<&Value>, values: &mut Vec<Value>) -> Result<()> {
         match (end, other) {
             (End::Subject, _) => {
-                self.0.score(values)?;
+                self.score(values)?;
                 let is_wanted = |score| other.is_none_or(|&it| it == score_value(score));
-                values.retain(|id| self.0.known(id).is_some_and(is_wanted));
+                values.retain(|id| self.known(id).is_some_and(is_wanted));
             }
             (End::Object, Some(id)) => {
-                let score = self.0.score_of(id)?;
+                let score = self.score_of(id)?;
                 values.retain(|&value| Some(value) == score);
             }
             // The document is a variable, and is checked against the score once it is bound.
             (End::Object, None) => {}
         }
-        self.0.dictionary.check()
+        self.dictionary.check()
     }
 }

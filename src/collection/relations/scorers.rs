@@ -12,7 +12,7 @@ use crate::{Collection, Effort, Result, Search, TextQuery};
 pub(super) type Scores = Vec<(u32, f32)>;
 
 /// Finds the documents that score at least some floor.
-pub(in crate::collection) trait Scorer {
+pub(in crate::collection) trait Scorer: Send {
     /// About how many there are.
     fn estimate(&self, segment: &Segment) -> Result<usize>;
 

@@ -1,6 +1,7 @@
 //! Each part of the language, and each mistake.
 
 use pilesearch::prelude::*;
+use pilesearch::query::{Binding, Constraint, Variable};
 use pilesearch::{Error, Query};
 use serde_json::{Value as Json, json};
 
@@ -84,6 +85,16 @@ fn each_form_has_its_meaning() {
         ),
         ("find ?x where ?x in (2, 1, 2), lang(1, 'en') order by ?x", json!([[1], [2]])),
         ("find ?id where document(?id), lang(1, 'de')", json!([])),
+        ("find ?a where cites(?a, ?b), ?a != ?b, ?a < ?b order by ?a", json!([["007"], ["1"]])),
+        (
+            "find ?id where cites(?id, '01') or cites(?id, 'ann') or cites(?id, '2')",
+            json!([["007"]]),
+        ),
+        (
+            "find count where seen(?id, ?d), ?d in ('2024-03-01 09:00', '2024-03-01', '2024-01-01')",
+            json!([[2]]),
+        ),
+        ("find ?id where similar([0.0, 1e0], ?id, ?s), ?s >= 0.90", json!([["007"]])),
         ("find ?id where document(?id) limit 0", json!([])),
     ] {
         check(with_facts(text), expected);
@@ -146,6 +157,11 @@ fn a_mistake_is_refused_at_its_place() {
         ("find ?id where ^similar.image(1, ?id)", "no vector space \"image\""),
         ("find ?id ^?id where document(?id)", "already a column"),
         ("find count(?id) where year(?id, ?y) order by ^?y", "only by their columns"),
+        ("find count(?id) where year(?id, ?y) order by ^count(?y)", "only by their columns"),
+        (
+            "find ?id where lang(?id, ?l), year(?id, ?y), ?y != ^?l",
+            "?y is a number, but ?l is text",
+        ),
         ("find ?id where document(?id) limit ^-1", "a whole number"),
     ] {
         let text = marked.replace('^', "");
@@ -227,4 +243,46 @@ fn the_macro_joins_a_collection_with_facts_as_the_text_does() {
     assert_eq!(cited.collect::<Result<Vec<_>, _>>().unwrap(), ["1".into()]);
     assert!(exists!(citations.reaches("007", "cites", "1").unwrap()).unwrap());
     assert!(!exists!(citations.reaches("1", "cites", "007").unwrap()).unwrap());
+}
+
+#[test]
+fn a_field_named_like_the_ids_does_not_decide_what_an_answer_admits() {
+    let documents = [
+        json!({ "id": "x", "_id": "y", "text": "cat" }),
+        json!({ "id": "y", "_id": "x", "text": "cat" }),
+    ];
+    let swapped = collection(Schema::new().text("text").tag("_id"), &documents);
+    let filter = swapped.query(&parsed("find ?id where ?id = 'x'")).unwrap().filter();
+    let hits = swapped.search(&Search::new().text("cat").filter(filter)).unwrap();
+    assert_eq!(Vec::from_iter(hits.iter().map(|hit| &hit.id)), ["x"]);
+}
+
+#[test]
+fn an_id_that_may_have_lost_digits_as_a_number_is_refused() {
+    let papers = collection(Schema::new(), &[json!({ "id": "1.1" }), json!({ "id": "1.10" })]);
+    let citations = facts(&[json!({ "id": "1.1", "cites": 1.1 })]);
+    for text in [
+        "find ?b where cites+('1.1', ?b)",
+        "find ?a where cites+(?a, 1.10)",
+        "find ?a where cites+(?a, 1.1)",
+    ] {
+        for _ in 0..2 {
+            let error =
+                papers.query(&parsed(text).facts("citations", citations.clone())).unwrap_err();
+            assert!(error.to_string().contains("--tag"), "{error}");
+        }
+    }
+}
+
+#[test]
+fn the_constraints_of_a_collection_can_be_shared_between_threads() {
+    fn estimate(constraint: impl Constraint + Send + Sync) -> usize {
+        let estimate = || constraint.estimate(constraint.variables()[0], &Binding::new());
+        std::thread::scope(|scope| scope.spawn(estimate).join().unwrap())
+    }
+    let (papers, id) = (papers(), Variable::new("id"));
+    assert_eq!(estimate(papers.has(id, "lang", Variable::<Value>::new("lang")).unwrap()), 3);
+    assert_eq!(estimate(papers.matches(id, &TextQuery::words("graph"), 0.0).unwrap()), 2);
+    assert_eq!(estimate(papers.passes(id, &Filter::equals("lang", "de")).unwrap()), 1);
+    assert!(estimate(papers.similar_to(&[1.0, 0.0], None, id, 0.5).unwrap()) > 0);
 }

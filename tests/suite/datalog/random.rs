@@ -182,12 +182,6 @@ impl Generator<'_> {
         if kind == Kind::Id && self.rng.bool() {
             terms.reverse();
         }
-        if let Term::Constant(Json::String(id)) = &mut terms[1]
-            && name.starts_with("cites(")
-        {
-            id.retain(|c| c.is_ascii_digit());
-            id.insert_str(0, if id.is_empty() { "7" } else { "" });
-        }
         // A value that is in no place of an id keeps its field's kind, and its composed marks.
         let as_id = match &terms[1] {
             Term::Variable(_) if kind == Kind::Id => {

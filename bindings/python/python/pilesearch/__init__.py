@@ -10,7 +10,21 @@ from ._collection import Collection, Results
 from ._native import VERSION as __version__
 from ._native import DamagedError, Hit
 from ._options import Dialect, FactsOptions, IndexOptions, SearchOptions
-from ._pile import State, diff, export, facts, index, log, names, open, query, repair, squash, unset, verify
+from ._pile import (
+    State,
+    diff,
+    export,
+    facts,
+    index,
+    log,
+    names,
+    open,
+    query,
+    repair,
+    squash,
+    unset,
+    verify,
+)
 from ._pile import set as set
 from ._query import Answer, QueryStep
 from ._search import Collections, Explanation
