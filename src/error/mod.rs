@@ -241,12 +241,12 @@ impl Error {
 /// The line of `text` around `offset`, and one that points at it.
 fn point_at(text: &str, offset: usize) -> String {
     let (before, after) = text.split_at_checked(offset).unwrap_or((text, ""));
-    let number = before.bytes().filter(|&byte| byte == b'\n').count() + 1;
+    let number = before.split('\n').count();
     let place = if number > 1 { format!("line {number}, ") } else { String::new() };
-    let before = &before[before.bytes().rposition(|byte| byte == b'\n').map_or(0, |it| it + 1)..];
-    let (column, after) =
-        (before.chars().count(), after.chars().take(30).take_while(|&c| c != '\n'));
-    let shown = before.chars().skip(column.saturating_sub(50)).chain(after);
+    let (before, after) =
+        (before.split('\n').next_back().unwrap_or(""), after.split('\n').next().unwrap_or(""));
+    let column = before.chars().count();
+    let shown = before.chars().skip(column.saturating_sub(50)).chain(after.chars().take(30));
     let line: String = shown.map(|c| if c.is_control() { ' ' } else { c }).collect();
     format!("  {line}\n  {}^ {place}column {}", " ".repeat(column.min(50)), column + 1)
 }

@@ -43,7 +43,10 @@ impl OpenCorpus {
                 for NormalisedRow { origin, id, mut fields, .. } in batch {
                     id_field.iter().for_each(|name| drop(super::values::remove(&mut fields, name)));
                     let id = id.unwrap_or_else(|| rows.to_string());
-                    facts.add(id, &fields, &schema).map_err(|cause| origin.error(cause))?;
+                    let added = facts.add(id, &fields, source.is_table());
+                    added
+                        .and_then(|()| schema.check_values(&fields))
+                        .map_err(|it| origin.error(it))?;
                     rows += 1;
                 }
             }
@@ -86,7 +89,8 @@ impl OpenCorpus {
 }
 
 impl Facts {
-    fn add(&mut self, id: String, fields: &Map<String, Json>, schema: &Schema) -> Result<()> {
+    /// The ids in a table are trimmed, so its values are too, which may name them.
+    fn add(&mut self, id: String, fields: &Map<String, Json>, is_table: bool) -> Result<()> {
         let values = self.by_id.entry(id).or_default();
         let before = values.len();
         for_each_leaf(fields, &mut |name, value| {
@@ -97,12 +101,13 @@ impl Facts {
                 self.columns.insert(name.into(), (self.columns.len(), ColumnKind::default()));
             }
             let (column, kind) = self.columns.get_mut(name).expect("it has been added");
-            kind.add(value);
-            values.push((*column, value.clone()));
+            let trimmed = value.as_str().filter(|_| is_table).map(|text| text.trim().into());
+            let value = trimmed.unwrap_or_else(|| value.clone());
+            kind.add(&value);
+            values.push((*column, value));
         })?;
         let has_several = |row: &[(usize, Json)]| row.iter().any(|it| it.0 != row[0].0);
         self.has_merged_records |= before > 0 && has_several(&values[before..]);
-        schema.check_values(fields)?;
         check_field_count(self.columns.len())
     }
 

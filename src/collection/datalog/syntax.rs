@@ -3,7 +3,7 @@
 //! ```text
 //! query   = "find" column { [","] column } "where" body [ "order" "by" key { [","] key } ] [ "limit" term ]
 //! column  = variable | count [ "as" variable ]
-//! count   = "count" [ "(" ( "*" | variable { "," variable } ) ")" ]
+//! count   = "count" [ variable | "(" ( "*" | variable { "," variable } ) ")" ]
 //! key     = ( variable | count ) [ "asc" | "desc" ]
 //! body    = any { "," any }
 //! any     = all { "or" all }
@@ -157,6 +157,9 @@ impl<'a> Parser<'a> {
     fn source(&mut self) -> Result<Source> {
         if !self.keyword("count") {
             return self.variable().map(Source::Variable);
+        }
+        if self.scanner.peek() == Some('?') {
+            return Ok(Source::Count(vec![self.variable()?]));
         }
         let has_arguments = self.scanner.symbol("(");
         if has_arguments

@@ -98,7 +98,11 @@ impl Predicate {
                 .iter()
                 .try_fold(RoaringBitmap::new(), |any, part| Ok(any | part.run(segment)?)),
             Self::Not(part) => Ok(segment.everything() - part.run(segment)?),
-            Self::Ids(keys) => Ok(keys.iter().filter_map(|key| segment.number(key)).collect()),
+            Self::Ids(keys) => {
+                let mut numbers = Vec::new();
+                keys.iter().filter_map(|key| segment.number(key)).for_each(|it| numbers.push(it));
+                Ok(segment.bitmap(numbers.into_iter()))
+            }
             Self::Matches(expression) => {
                 let matches = segment.plan(expression, &Arena::default())?.all_matches(1);
                 Ok(segment.bitmap(matches.into_iter()))

@@ -136,6 +136,16 @@ impl Filter {
         Self::new(Condition::Any(parts.into_iter().map(Self::into_condition).collect()))
     }
 
+    /// The filter that `text` spells, among `ids`. `None` if neither is given.
+    pub(super) fn of_request(text: Option<&str>, ids: Option<&[String]>) -> Result<Option<Self>> {
+        let ids = ids.map(|ids| Condition::Ids(ids.iter().map(Value::from).collect()));
+        let condition = match (text.map(syntax::parse).transpose()?, ids) {
+            (Some(parsed), Some(ids)) => Some(Condition::All(vec![parsed, ids])),
+            (parsed, ids) => parsed.or(ids),
+        };
+        Ok(condition.map(Self::new))
+    }
+
     /// The live documents that pass.
     pub(super) fn select(&self, collection: &Collection) -> Result<Selections> {
         let hash = collection.handle().hash();

@@ -136,11 +136,7 @@ impl SearchRequest {
         }
         search.vectors.clone_from(&self.vectors);
         search.weights.clone_from(&self.weights);
-        let filter = self.filter.as_deref().map(Filter::parse).transpose()?;
-        search.filter = match (filter, self.within.as_ref().map(Filter::ids)) {
-            (Some(filter), Some(ids)) => Some(Filter::all([filter, ids])),
-            (filter, ids) => filter.or(ids),
-        };
+        search.filter = Filter::of_request(self.filter.as_deref(), self.within.as_deref())?;
         self.with_text(search, self.text.as_deref())
     }
 

@@ -110,9 +110,8 @@ impl Column {
         let mut entries = self.index.values().entries(rank);
         let key = entries.advance().unwrap_or_default();
         let value = self.value_of(key, dictionary);
-        if !((self.kind != FieldKind::Tag || key.is_ascii())
-            && self.link(Some(rank), &value, dictionary))
-        {
+        let is_ascii = self.kind != FieldKind::Tag || key.is_ascii();
+        if !(is_ascii && self.link(Some(rank), &value, dictionary)) {
             self.values.borrow_mut().insert(rank, value);
         }
         value

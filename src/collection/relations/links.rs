@@ -6,13 +6,12 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use foldhash::HashMap;
 use pilesearch_formats::Hash;
 
 use crate::collection::segment::Segment;
 use crate::collection::view::Address;
 
-/// The links of so many field indexes are kept. Beyond that all are dropped, as facts may be replaced without end.
+/// The links of so many field indexes are kept. Beyond that the oldest go, as facts may be replaced without end.
 const MAX_KEPT: usize = 256;
 
 /// The links of one field index to the documents of one collection.
@@ -46,20 +45,20 @@ impl Links {
 
 /// A collection's [`Links`], by the hash of the field index, which may be one of other facts.
 #[derive(Default)]
-pub(in crate::collection) struct LinkCache(Mutex<HashMap<Hash, Arc<Links>>>);
+pub(in crate::collection) struct LinkCache(Mutex<Vec<(Hash, Arc<Links>)>>);
 
 impl LinkCache {
     /// Those from the index with this `hash`, which has so many `values`, to the documents of `segments`.
     pub(super) fn get(&self, hash: Hash, values: u32, segments: &[Segment]) -> Arc<Links> {
         let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if all.len() > MAX_KEPT {
-            all.clear();
+        if let Some((_, links)) = all.iter().find(|(other, _)| *other == hash) {
+            return links.clone();
         }
-        let new = || {
-            let ranks = segments.iter().map(|segment| Memo::new(segment.text.len())).collect();
-            Arc::new(Links { targets: Memo::new(values as usize), ranks })
-        };
-        all.entry(hash).or_insert_with(new).clone()
+        let ranks = segments.iter().map(|segment| Memo::new(segment.text.len())).collect();
+        let links = Arc::new(Links { targets: Memo::new(values as usize), ranks });
+        all.truncate(MAX_KEPT - 1);
+        all.insert(0, (hash, links.clone()));
+        links
     }
 }
 

@@ -72,14 +72,10 @@ impl<D: Deref<Target = Dictionary>> Scored<D> {
         if self.listed.borrow().is_some() {
             return Ok(());
         }
-        let mut listed = Vec::new();
-        for (segment, view) in self.dictionary.collection().segments().iter().enumerate() {
-            let live = self
-                .dictionary
-                .collection()
-                .read(|_| self.scorer.all(view))?
-                .into_iter()
-                .filter(|it| !view.deleted.contains(it.0));
+        let (collection, mut listed) = (self.dictionary.collection(), Vec::new());
+        for (segment, view) in collection.segments().iter().enumerate() {
+            let all = collection.read(|_| self.scorer.all(view))?;
+            let live = all.into_iter().filter(|&(number, _)| !view.deleted.contains(number));
             listed.extend(live.map(|(number, score)| (Address { segment, number }, score)));
         }
         self.dictionary.check().map(|()| self.set_listed(listed, self.scorer.is_exact()))

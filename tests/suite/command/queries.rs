@@ -64,7 +64,7 @@ fn facts_have_one_hash_whatever_the_format_and_the_order_of_their_rows() {
         json!({ "id": "lion", "keeper": ["bob", "bob"] }),
     ];
     folder.write("1.json", json!(rows).to_string());
-    folder.write("2.tsv", "id\tkeeper\ntiger\tbob\ntiger\tann\nlion\t\n");
+    folder.write("2.tsv", "id\tkeeper\ntiger\tbob \n tiger\t ann\nlion\t\n");
     assert_eq!(folder.ok("facts b.pile 2.tsv 1.json --name other"), hash);
     folder.write("again.jsonl", folder.ok("export a.pile --name keepers"));
     assert_eq!(folder.ok("facts b.pile again.jsonl --name again"), hash);

@@ -60,6 +60,7 @@ fn each_form_has_its_meaning() {
         ),
         ("find count where seen(?id, '1 March 2024')", json!([[2]])),
         ("find count(*) where lang(?id, 'de') or year(?id, 2020)", json!([[2]])),
+        ("find count ?l where lang(?id, ?l)", json!([[2]])),
         ("find count(?id) where lang(?id, 'fr')", json!([[0]])),
         (
             "find count(?id) as ?n ?l where lang(?id, ?l) order by ?n desc",

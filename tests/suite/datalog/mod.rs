@@ -4,6 +4,8 @@ mod language;
 mod naive;
 mod random;
 mod stopping;
+#[cfg(feature = "languages")]
+mod wordnet;
 
 use pilesearch::input::{Corpus, JsonRows};
 use pilesearch::prelude::*;
