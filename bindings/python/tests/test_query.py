@@ -74,7 +74,7 @@ def test_facts_can_come_from_another_pile(docs, tmp_path):
 def test_a_mistake_names_the_relations(docs):
     with pytest.raises(ValueError, match=r"(?s)kind \(tag\), year \(number\).*\^ column 16"):
         docs.query("find ?id where knid(?id, 'cat')")
-    with pytest.raises(KeyError, match="access"):
+    with pytest.raises(ValueError, match="access"):
         docs.query("find ?id where document(?id)", facts="acess")
 
 
