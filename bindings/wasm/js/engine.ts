@@ -1,5 +1,10 @@
 /** One instance of the WebAssembly module. `src/exports.rs` is the other end. */
 
+import { PilesearchError } from "./error.js";
+import { type ModuleFile, loadModule } from "./modules.js";
+
+export { PilesearchError };
+
 /** Bytes from the first offset up to the second. */
 export type Range = [number, number];
 
@@ -26,32 +31,12 @@ interface Exports {
   reply(): number;
 }
 
-/** Whatever goes wrong with a pile, a download, a query or a document. */
-export class PilesearchError extends Error {
-  override name = "PilesearchError";
-}
-
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
-const compiled = new Map<string, Promise<WebAssembly.Module>>();
 
-async function compile(url: URL): Promise<WebAssembly.Module> {
-  if (url.protocol === "file:") {
-    // Not a literal, so that bundlers for the browser leave it alone.
-    const name = "node:fs/promises";
-    const files: typeof import("node:fs/promises") = await import(/* @vite-ignore */ name);
-    return WebAssembly.compile(new Uint8Array(await files.readFile(url)));
-  }
-  const response = await fetch(url);
-  if (!response.ok) throw new PilesearchError(`cannot fetch ${url}: status ${response.status}`);
-  return WebAssembly.compile(await response.arrayBuffer());
-}
-
-async function instantiate(url: URL, imports?: WebAssembly.Imports): Promise<Exports> {
-  const module = compiled.get(url.href) ?? compile(url);
-  compiled.set(url.href, module);
-  module.catch(() => compiled.delete(url.href));
-  return (await WebAssembly.instantiate(await module, imports)).exports as unknown as Exports;
+async function instantiate(file: ModuleFile, imports?: WebAssembly.Imports): Promise<Exports> {
+  const { exports } = await WebAssembly.instantiate(await loadModule(file), imports);
+  return exports as unknown as Exports;
 }
 
 function put({ memory, buffer }: Exports, bytes: Uint8Array): void {
@@ -79,10 +64,7 @@ export class Engine {
       const request = new Uint8Array(engine.main.memory.buffer, address >>> 0, length);
       put(engine.main, call(engine.languages, [request]));
     };
-    const url = isFull
-      ? new URL("./builder.wasm", import.meta.url)
-      : new URL("./pilesearch.wasm", import.meta.url);
-    engine.main = await instantiate(url, {
+    engine.main = await instantiate(isFull ? "builder.wasm" : "pilesearch.wasm", {
       languages: { relay },
       clock: { now: () => performance.now() },
     });
@@ -91,7 +73,7 @@ export class Engine {
 
   /** Must come before any request that names a language. */
   async loadLanguages(): Promise<void> {
-    this.languages ??= await instantiate(new URL("./languages.wasm", import.meta.url));
+    this.languages ??= await instantiate("languages.wasm");
   }
 
   ask<T>(request: unknown, attachments: Uint8Array[] = []): Reply<T> {

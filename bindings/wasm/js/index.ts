@@ -22,6 +22,7 @@ import type {
 } from "./types.js";
 
 export { PilesearchError };
+export { type ModuleFile, type ModuleSource, locateModules } from "./modules.js";
 export type * from "./types.js";
 
 /** The engine gives up on damage sooner, unless other searches keep getting in between. */
