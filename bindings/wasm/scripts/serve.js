@@ -6,17 +6,37 @@ import { extname, join, normalize } from "node:path";
 import { pipeline } from "node:stream";
 import { fileURLToPath } from "node:url";
 
-const TYPES = { ".html": "text/html", ".js": "text/javascript", ".css": "text/css" };
+const TYPES = {
+  ".html": "text/html",
+  ".htm": "text/html",
+  ".js": "text/javascript",
+  ".css": "text/css",
+  ".svg": "image/svg+xml",
+};
+
+/** Decoded before it is normalised, so that it stays within a folder. */
+function pathOf(url) {
+  try {
+    const path = decodeURIComponent(new URL(url, "http://127.0.0.1").pathname);
+    return normalize(path).replace(/\/$/, "/index.html");
+  } catch {
+    return "";
+  }
+}
+
+function isFile(file) {
+  try {
+    return statSync(file).isFile();
+  } catch {
+    return false;
+  }
+}
 
 /** Serves each path from the first of `folders` that has it. `ranges` logs what was sent of piles and packs. */
 export async function serve(folders, port = 0) {
   const ranges = [];
   const server = createServer((request, response) => {
-    const path = normalize(new URL(request.url, "http://127.0.0.1").pathname).replace(
-      /\/$/,
-      "/index.html",
-    );
-    const isFile = (file) => statSync(file, { throwIfNoEntry: false })?.isFile();
+    const path = pathOf(request.url);
     const file = folders.map((folder) => join(folder, path)).find(isFile);
     if (!file) return response.writeHead(404).end();
     const { size } = statSync(file);

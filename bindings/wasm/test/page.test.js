@@ -1,76 +1,67 @@
-// Drives the demo page in headless Chromium.
+// The search box on whole sites: the demo over Python's manual, and docs/search-box.md as it is written.
 
 import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { after, test } from "node:test";
+import { createInterface } from "node:readline";
+import { test } from "node:test";
 
-import { launch } from "../scripts/chromium.js";
 import { serve } from "../scripts/serve.js";
-import { MARKUP, build, commandHits, folder, here } from "./fixture.js";
+import { ask, links, titles, visit } from "./browser.js";
+import { command, commandLine, folder, here } from "./fixture.js";
 
-const { bytes } = build("a.pile");
-const server = await serve([here("../demo"), folder]);
-const browser = await launch();
-after(() => browser.close().then(server.close));
+test("the demo finds the pages of Python's manual", async (context) => {
+  const stdio = ["ignore", "pipe", "inherit"];
+  const demo = spawn(process.execPath, [here("../scripts/demo.js"), "--port=0"], { stdio });
+  context.after(() => demo.kill());
+  const { value: url } = await createInterface(demo.stdout)[Symbol.asyncIterator]().next();
+  assert.ok(url, "the demo has failed");
 
-async function visit(path, width = 1000) {
-  const page = await browser.newPage({ viewport: { width, height: 800 } });
-  await page.goto(server.url + path);
-  return page;
-}
-
-/** Waits until the page shows what the command finds. */
-async function shows(page, ...words) {
-  const expected = commandHits("a.pile", ...words)
-    .map((hit) => hit.id)
-    .join();
-  const shown = (ids) =>
-    [...document.querySelectorAll("#hits .id")].map((it) => it.textContent).join() === ids;
-  await page.waitForFunction(shown, expected);
-}
-
-test("by keyboard alone, the page gives the command's hits", async () => {
-  const page = await visit("/");
-  await page.keyboard.press("Tab");
-  await page.keyboard.type("a.pile\n");
-  await page.waitForSelector("#text:focus");
-  await page.keyboard.type("w3 w17");
-  await shows(page, "w3 w17");
-  assert.deepEqual(new Set(await page.locator("mark").allTextContents()), new Set(["w3", "w17"]));
-
-  const first = await page.locator("#hits .id").first().textContent();
-  await page.keyboard.press("Tab");
-  await page.keyboard.press("Enter");
-  await shows(page, `--like=${first}`);
-
-  await page.getByRole("button", { name: 'f"i<b>sh' }).press("Enter");
-  await shows(page, `--like=${first}`, `--where=kind = 'f"i<b>sh'`);
-  assert.equal(await page.locator(":focus").getAttribute("aria-pressed"), "true");
-});
-
-test("a dropped pile is searched and measured at a phone's width, and its text stays text", async () => {
-  const page = await visit("/", 340);
-  const dataTransfer = await page.evaluateHandle(async () => {
-    const transfer = new DataTransfer();
-    transfer.items.add(new File([await (await fetch("a.pile")).blob()], "a.pile"));
-    return transfer;
+  const page = await visit(context, `${url}/tutorial/index.html`, {
+    viewport: { width: 400, height: 700 },
   });
-  await page.dispatchEvent("body", "drop", { dataTransfer });
-  await page.fill("#text", "zeb");
-  await shows(page, "zebra");
-  assert.equal(await page.locator("#hits p").first().textContent(), MARKUP);
-  assert.equal(await page.locator("main img, main b").count(), 0);
-  await page.getByText("560.0 kB").waitFor();
-  assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
+  await page.locator("pile-search input").click();
+  for (const [text, module] of [
+    ["regualr expression operat", "re"],
+    ["temporary fiels and direc", "tempfile"],
+    ["heap queue", "heapq"],
+  ]) {
+    assert.equal(await ask(page, text), "Results: 8");
+    const best = (await links(page)).slice(0, 3);
+    assert.ok(best.includes(`${url}/library/${module}.html`), `${text} gives ${best}`);
+  }
+  await page.keyboard.press("Enter");
+  await page.waitForURL(`${url}/library/heapq.html`);
+
+  // Sphinx moves the focus to its own search at a slash that is typed outside an input.
+  await page.locator("pile-search input").pressSequentially("I/O");
+  assert.equal(await page.locator("pile-search input").inputValue(), "I/O");
 });
 
-test("a text search from a URL loads little, and errors are shown", async () => {
-  server.ranges.length = 0;
-  const page = await visit("/?pile=a.pile");
-  await page.fill("#text", "zebra");
-  await shows(page, "zebra");
-  assert.ok(server.ranges.reduce((sum, [start, end]) => sum + end - start, 0) < bytes.length / 3);
+test("the guide leads from a folder of HTML to a box, and can be followed again", async (context) => {
+  const guide = readFileSync(here("../../../docs/search-box.md"), "utf8");
+  const block = (language) => guide.match(new RegExp(`^\`{3}${language}\n(.*?)^\`{3}`, "ms"))[1];
+  const define = `pilesearch() { ${commandLine.map((it) => `'${it}'`).join(" ")} "$@"; }`;
+  const publish = (path, title) => {
+    const page = `<!doctype html><title>${title}</title><body>${block("html")}<p>A striped animal`;
+    writeFileSync(join(folder, "site", path), page);
+    execFileSync("bash", ["-ec", `${define}\n${block("sh")}`], { cwd: folder, stdio: "pipe" });
+  };
+  for (const path of ["node_modules", "site/cats"])
+    mkdirSync(join(folder, path), { recursive: true });
+  symlinkSync(here(".."), join(folder, "node_modules/pilesearch"));
+  publish("index.html", "Zebra");
+  publish("cats/tiger.html", "Tiger");
+  assert.equal(command("export", "site.pile").split("\n").length, 2, "only pages are indexed");
 
-  await page.setInputFiles("#file", join(folder, "corpus.json"));
-  await page.getByRole("alert").getByText("corpus.json is not a pile").waitFor();
+  const server = await serve([join(folder, "site")]);
+  context.after(server.close);
+  const page = await visit(context, `${server.url}/cats/tiger.html`);
+  await ask(page, "stirped zeb");
+  assert.deepEqual(await titles(page), ["Zebra", "Tiger"]);
+  assert.deepEqual(await links(page), [
+    `${server.url}/index.html`,
+    `${server.url}/cats/tiger.html`,
+  ]);
 });

@@ -1,0 +1,5 @@
+/** The package, with its modules inside JavaScript files. */
+
+import "./register.js";
+
+export * from "../index.js";
