@@ -1,7 +1,7 @@
 //! A collection joined with facts that are kept apart from it: who may read a paper, and what it cites. The
 //! same question is asked with `find!` and as text.
 
-use pilesearch::Query;
+use pilesearch::datalog::Query;
 use pilesearch::prelude::*;
 
 fn main() -> pilesearch::Result<()> {

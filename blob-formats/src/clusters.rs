@@ -110,6 +110,7 @@ impl Clusters {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         let sections = Sections::open_lazy(FORMAT, bytes)?;
         let header: Header = sections.header()?;
@@ -138,6 +139,7 @@ impl Clusters {
     }
 
     /// [Prefetches](Lazy::prefetch) what [`origin`](Self::origin) and [`centres`](Self::centres) read.
+    #[doc(hidden)]
     pub fn prefetch_centres(&self) {
         self.origin.prefetch(0..usize::MAX);
         self.clusters.prefetch(0..usize::MAX);
@@ -159,6 +161,7 @@ impl Clusters {
     }
 
     /// [Prefetches](Lazy::prefetch) these `rows`, which must be there.
+    #[doc(hidden)]
     pub fn prefetch_rows(&self, rows: Range<usize>) {
         self.rows.prefetch(self.bytes_of(rows));
     }
@@ -173,6 +176,7 @@ impl Clusters {
     }
 
     /// The embedding of each row.
+    #[doc(hidden)]
     pub fn handles(&self) -> &Lazy<Hash> {
         &self.handles
     }

@@ -88,6 +88,7 @@ pub struct Plane {
 /// Loads the parts of a [`Plane`], a few nodes at a time. One bit stands for their codes and their factors,
 /// since a search does little else with a node than to read those.
 #[derive(Clone)]
+#[doc(hidden)]
 pub struct PlaneLoader {
     factors: Lazy<Factors>,
     accuracies: Lazy<Accuracy>,
@@ -178,6 +179,7 @@ impl Codes {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         let sections = Sections::open_lazy(FORMAT, bytes)?.prefetch_starts();
         let header: Header = sections.header()?;
@@ -210,6 +212,7 @@ impl Codes {
 
     /// The codes in which node `i` is what node `order[i]` is here. `order` is a permutation. If nothing else
     /// holds these bytes, it takes memory for only one more section.
+    #[doc(hidden)]
     pub fn reordered(self, order: &[u32]) -> Result<Self> {
         let (table, bytes) = (self.sections.table().to_vec(), self.sections.bytes().clone());
         drop(self);
@@ -249,6 +252,7 @@ impl Codes {
 
     /// The planes, and for each what loads the parts that are to be read.
     #[inline]
+    #[doc(hidden)]
     pub fn unloaded_planes(&self) -> (&[Plane], &[PlaneLoader]) {
         (&self.planes, &self.loaders)
     }

@@ -51,6 +51,7 @@ impl Directory {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         let sections = Sections::open_lazy(DIRECTORY_FORMAT, bytes)?;
         let pages = sections.rows::<Hash>(b"PAGE", 0, None)?;
@@ -74,6 +75,7 @@ impl Directory {
     }
 
     /// Takes one of the [`STEPS`](crate::table::Table::STEPS) of prefetching what [`locate`](Self::locate) reads.
+    #[doc(hidden)]
     pub fn prefetch(&self, document: u32, step: usize) {
         match step {
             0 => self.ends.prefetch(0..usize::MAX),

@@ -45,6 +45,7 @@ impl EmbeddingCache {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         Sections::open_lazy(FORMAT, bytes)?.rows(b"ROWS", 0, None).map(Self)
     }

@@ -118,6 +118,7 @@ impl Trie {
 
     /// What follows `first` and the one at `place` among its [`seconds`](Self::seconds).
     #[inline]
+    #[doc(hidden)]
     pub fn thirds_at(&self, first: u32, place: usize) -> &[U32] {
         let start = run(&self.second_offsets, first as usize, self.seconds.len()).start;
         children(&self.third_offsets, start.wrapping_add(place), &self.thirds).1
@@ -168,6 +169,7 @@ impl Facts {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         let sections = Sections::open_lazy(FORMAT, bytes)?;
         let values = sections.rows::<Value>(b"VALS", 0, None)?;
@@ -192,6 +194,7 @@ impl Facts {
     }
 
     /// How many distinct values there are. Their numbers are below this.
+    #[doc(hidden)]
     pub fn value_count(&self) -> usize {
         self.values.len()
     }

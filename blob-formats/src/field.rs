@@ -107,6 +107,7 @@ impl FieldIndex {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         let sections = Sections::open_lazy(FORMAT, bytes)?.prefetch_starts();
         let values = sections.decode(b"VALS", 0, Table::open)?;
@@ -136,6 +137,7 @@ impl FieldIndex {
 
     /// Calls `visit` with the [`ranks`](Self::ranks) of each of `documents`. It is fastest if they ascend.
     #[inline]
+    #[doc(hidden)]
     pub fn for_each_rank(&self, documents: impl Iterator<Item = u32>, visit: impl FnMut(u32)) {
         match &self.holders {
             None => self.by_document.for_each_in(documents, visit),

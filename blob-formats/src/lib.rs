@@ -4,8 +4,10 @@
 //!
 //! Opening a view checks the header and the sizes of the sections, in constant time. The content
 //! is not read until it is asked for, so damage inside a section can give a wrong answer; it never
-//! gives a panic or an endless loop. The blob's hash is the check for that. A view from `open_lazy`
-//! [loads](lazy) each range before it reads it, which is where a pile makes that check.
+//! gives a panic or an endless loop. The blob's hash is the check for that.
+
+// What is hidden from the documentation is the engine's plumbing, and may change. A view from `open_lazy` loads
+// each range before it reads it, which is where a pile checks it.
 
 pub mod batches;
 pub mod clusters;
@@ -15,10 +17,12 @@ pub mod embedding_cache;
 pub mod encrypted;
 pub mod facts;
 pub mod field;
+#[doc(hidden)]
 pub mod lazy;
 pub mod manifest;
 pub mod node_map;
 pub mod packed;
+#[doc(hidden)]
 pub mod packs;
 pub mod pile;
 pub mod positions;

@@ -61,6 +61,7 @@ impl NodeMap {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         let sections = Sections::open_lazy(FORMAT, bytes)?.prefetch_starts();
         let nodes = sections.packed(b"NODE", 0, None)?;
@@ -96,6 +97,7 @@ impl NodeMap {
 
     /// Calls `visit` with the [`nodes`](Self::nodes) of each of `documents`. It is fastest if they ascend.
     #[inline]
+    #[doc(hidden)]
     pub fn for_each_node(&self, documents: impl Iterator<Item = u32>, mut visit: impl FnMut(u32)) {
         if let Some(passages) = &self.passages {
             return passages.for_each_in(documents, visit);

@@ -135,6 +135,7 @@ impl Packed {
     }
 
     /// [Prefetches](LazyBytes::prefetch) the numbers at `indices`.
+    #[doc(hidden)]
     pub fn prefetch(&self, indices: Range<usize>) {
         if !indices.is_empty() {
             let [start, end] = [indices.start, indices.end].map(|it| (self.bit(it) / 8) as usize);

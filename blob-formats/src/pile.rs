@@ -254,6 +254,7 @@ impl Commit {
 
     /// Whatever could be a name with its handle, at any offset of `bytes`. This is for salvaging a
     /// payload of which only parts are left: nothing is checked but that the name is UTF-8.
+    #[doc(hidden)]
     pub fn scan_names(bytes: &[u8]) -> impl Iterator<Item = (&str, Hash)> {
         (0..bytes.len()).filter_map(|start| split_name(&bytes[start..], MAX_NAME)).map(|it| it.0)
     }

@@ -87,6 +87,7 @@ impl Positions {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         let sections = Sections::open_lazy(FORMAT, bytes)?;
         let offsets = sections.packed(b"OFFS", 0, None)?;
@@ -100,6 +101,7 @@ impl Positions {
     }
 
     /// Takes one of the [`STEPS`](crate::table::Table::STEPS) of prefetching the places of the term of rank `term`.
+    #[doc(hidden)]
     pub fn prefetch(&self, term: u32, step: usize) {
         match step {
             0 => self.offsets.prefetch(term as usize..term as usize + 2),

@@ -183,6 +183,7 @@ impl Sections {
     }
 
     /// Like [`open`](Self::open), and loads only the table.
+    #[doc(hidden)]
     pub fn open_lazy(format: Format, bytes: LazyBytes) -> Result<Self> {
         let start = bytes.get(0..bytes.len().min(size_of::<Preamble>())).unwrap_or_default();
         let found = Tag::of(start);
@@ -232,6 +233,7 @@ impl Sections {
     }
 
     /// The whole blob, as far as it is loaded.
+    #[doc(hidden)]
     pub fn lazy(&self) -> &LazyBytes {
         &self.lazy
     }

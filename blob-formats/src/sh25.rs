@@ -196,6 +196,7 @@ impl Sh25 {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         let sections = Sections::open_lazy(FORMAT, bytes)?.prefetch_starts();
         let header: Header = sections.header()?;

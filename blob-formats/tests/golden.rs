@@ -18,7 +18,7 @@ use pilesearch_formats::positions::{PlacesWriter, Positions};
 use pilesearch_formats::sb25::{self, Contents, Posting, Postings, Sb25, TermsWriter};
 use pilesearch_formats::sh25::{self, Base, Sh25};
 use pilesearch_formats::tombstones::Tombstones;
-use pilesearch_formats::{FormatError, Hash, Value, encrypted, tree};
+use pilesearch_formats::{FormatError, Hash, Value, Version, encrypted, tree};
 
 /// The golden blob, after checking that `encoded` equals it.
 fn golden(name: &str, encoded: Bytes) -> Bytes {
@@ -62,6 +62,7 @@ fn sb25() {
 
     let view = Sb25::open(golden("v1.sb25", encoded)).unwrap();
     assert!(view.keys().values(0).eq(keys));
+    assert!(golden("v1.hints", view.hints()).len() > 4);
     assert_eq!((view.fields(), view.length(9, 0)), (&[field][..], 1));
     for (term, expected) in lists {
         let mut postings = view.postings(view.terms().rank(&term.into()).unwrap()).unwrap();
@@ -263,6 +264,10 @@ fn sman() {
     let view = Manifest::open(golden("v1.sman", encoded)).unwrap();
     assert_eq!(view.schema(), b"{}");
     assert!(view.segments().eq([[part(0)], [part(1)]]));
+
+    let encoded = Manifest::encode_as(Version::SECOND, "{}".into(), &[part(0)]);
+    let view = Manifest::open(golden("v2.sman", encoded)).unwrap();
+    assert!(view.sections().format().version == 2 && view.segments().eq([[part(0)]]));
 }
 
 #[test]
@@ -446,6 +451,9 @@ fn head_and_catalogue() {
     let head = Head { salt: Hash([4; 32]), catalogue: pack, catalogue_hash: Hash([5; 32]), states };
     let stored = golden("v1.shed", StoredHead { lock: None, body: head.encode().into() }.encode());
     assert_eq!(Head::decode(&StoredHead::decode(stored.clone()).unwrap().body).unwrap(), head);
+    let lock = Some(encrypted::Header { nonce: [8; _], tag: [9; _], ..Default::default() });
+    let locked = golden("v1-locked.shed", StoredHead { lock, body: "sealed".into() }.encode());
+    assert_eq!(StoredHead::decode(locked).unwrap().lock, lock);
     for place in 0..stored.len() {
         let mut damaged = stored.to_vec();
         damaged[place] ^= 1;

@@ -1,43 +1,16 @@
-//! Shows what is inside a pile or a blob. This is the code of `pilesearch dump`, which uses only the
-//! public interfaces of `pilesearch` and `pilesearch-formats`.
+//! Shows what is inside a pile or a blob, as `pilesearch dump` does. The code is in `src/command/dump`.
 //!
 //! ```text
 //! cargo run --release --example blobdump -- docs.pile
 //! cargo run --release --example blobdump -- docs.pile main --term tiger --json
 //! ```
 
-#[path = "../../src/bin/pilesearch/dump/mod.rs"]
-mod dump;
-#[path = "../../src/bin/pilesearch/keys.rs"]
-#[allow(dead_code, reason = "the command's other verbs use the rest")]
-mod keys;
-#[path = "../../src/bin/pilesearch/terminal.rs"]
-#[allow(dead_code, reason = "the command's other verbs use the rest")]
-mod terminal;
-
-use std::io;
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::Parser;
-use pilesearch::Error;
-
-#[derive(Parser)]
-#[command(name = "blobdump", max_term_width = 100)]
-struct Command {
-    #[command(flatten)]
-    dump: dump::Dump,
-}
-
 fn main() -> ExitCode {
-    let Err(error) = Command::parse().dump.run(&mut io::BufWriter::new(io::stdout().lock())) else {
-        return ExitCode::SUCCESS;
-    };
-    if error.downcast_ref().is_some_and(|e: &io::Error| e.kind() == io::ErrorKind::BrokenPipe) {
-        return ExitCode::SUCCESS;
-    }
-    terminal::note(format_args!("error: {error:#}"));
-    let is_wrong_usage = matches!(error.downcast_ref(), Some(Error::BadSetting { .. }));
-    ExitCode::from(if is_wrong_usage { 2 } else { 1 })
+    let verb = ["pilesearch", "dump"].map(OsString::from);
+    pilesearch::command::run(verb.into_iter().chain(std::env::args_os().skip(1))).into()
 }
 
 #[cfg(test)]
@@ -46,12 +19,8 @@ mod tests {
     use pilesearch::prelude::*;
     use serde_json::{Value as Json, json};
 
-    use super::*;
-
-    fn dump(arguments: &[&str]) -> Result<Json> {
-        let mut out = Vec::new();
-        Command::parse_from([&["blobdump", "--json"], arguments].concat()).dump.run(&mut out)?;
-        Ok(serde_json::from_slice(&out)?)
+    fn dump(arguments: &[&str]) -> pilesearch::Result<Json> {
+        pilesearch::command::dump(arguments, None)
     }
 
     #[test]

@@ -1,6 +1,5 @@
-//! Builds a text index and a vector index, commits them to a pile, opens it again and searches.
+//! Builds a collection, commits it to a pile, opens it again, and searches by words, by vector and by both.
 
-use std::collections::HashMap;
 use std::error::Error;
 
 use pilesearch::prelude::*;
@@ -14,17 +13,16 @@ struct Animal {
     traits: Vec<f32>,
 }
 
-/// Builds both blobs, and points two names at them in one commit.
-fn build(pile: &mut Pile, animals: &[Animal]) -> pilesearch::Result<[pilesearch::Hash; 2]> {
-    let mut text = BM25Builder::new();
-    let mut vectors = HNSWBuilder::new(HNSWSettings::new(4))?;
-    for animal in animals {
-        text.insert(&animal.name, hash_tokens(&animal.text));
-        vectors.insert(Embedding::new(animal.traits.clone()))?;
+/// Builds the collection, and points the name `main` at it.
+fn build(pile: &mut Pile, animals: &[Animal]) -> pilesearch::Result<pilesearch::Hash> {
+    let mut builder =
+        CollectionBuilder::new(Schema::new().text("text").vectors(HNSWSettings::new(4)))?;
+    for Animal { name, text, traits } in animals {
+        builder.insert(Document::new(name).field("text", text.as_str()).vector(traits.clone()))?;
     }
-    let (text, graph) = (pile.put(&text.build()?)?, vectors.build(pile)?);
-    pile.commit([Move::to("text", text), Move::to("vectors", graph)])?;
-    Ok([text.hash(), graph.hash()])
+    let handle = builder.build(pile)?;
+    pile.set("main", handle)?;
+    Ok(handle.hash())
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -33,30 +31,27 @@ fn main() -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("animals.pile");
 
-    let hashes = build(&mut Pile::open(&path)?, &animals)?;
-    println!("Indexed {} animals.\n  SB25 {}\n  SH25 {}", animals.len(), hashes[0], hashes[1]);
+    let hash = build(&mut Pile::open(&path)?, &animals)?;
+    println!("Indexed {} animals as {hash}", animals.len());
 
-    let reader = Snapshot::open(&path)?;
-    let text: BM25Index = reader.get(reader.resolve("text")?)?;
-    println!("\nText search for \"large striped cat\":");
-    for (name, score) in text.top_k(&hash_tokens("large striped cat"), 3)? {
-        println!("  {score:.3}  {name}");
-    }
-
-    // The graph knows embeddings by their handles. Which animal has which is ours to say.
-    let name_of: HashMap<_, _> =
-        animals.iter().map(|a| (Embedding::new(a.traits.clone()).handle(), &a.name)).collect();
-    let graph: HNSWIndex = reader.get(reader.resolve("vectors")?)?;
-    println!("\nVector search for a small hunter that swims:");
-    for (embedding, score) in graph.attach(&reader)?.top_k(&[0.1, 0.9, 1.0, 0.0], 3)? {
-        println!("  {score:.3}  {}", name_of[&embedding]);
+    let collection = Collection::named(&Snapshot::open(&path)?, "main")?;
+    let swimmer = [0.1, 0.9, 1.0, 0.0];
+    for (title, search) in [
+        ("The words \"large striped cat\"", Search::new().text("large striped cat")),
+        ("The vector of a small hunter that swims", Search::new().vector(swimmer)),
+        ("That vector and the word \"striped\"", Search::new().text("striped").vector(swimmer)),
+    ] {
+        println!("\n{title}:");
+        for hit in collection.search(&search.k(3))? {
+            println!("  {:.3}  {}", hit.score, hit.id);
+        }
     }
 
     let size = path.metadata()?.len();
     animals.reverse();
-    assert_eq!(build(&mut Pile::open(&path)?, &animals)?, hashes);
+    assert_eq!(build(&mut Pile::open(&path)?, &animals)?, hash);
     assert_eq!(path.metadata()?.len(), size);
-    println!("\nA second build, in reverse order, gave the same hashes and wrote nothing.");
+    println!("\nA second build, in reverse order, gave the same hash and wrote nothing.");
     Ok(())
 }
 

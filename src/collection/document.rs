@@ -7,7 +7,7 @@ use serde_json::{Map, Value as Json};
 use crate::{AnyEmbedding, Error, Result};
 
 /// The longest dotted name of a field that is inferred, in bytes.
-const MAX_NAME: usize = 1_024;
+pub(crate) const MAX_NAME: usize = 1_024;
 
 /// An id, fields as JSON, and vectors.
 ///

@@ -60,15 +60,25 @@ impl Collection {
 
     /// Those of `fields` that the schema does not index, and that the collection's first documents do not
     /// store either. Fields that those store were left out of the schema on purpose.
-    pub(crate) fn new_fields(&self, mut fields: BTreeSet<String>) -> Result<BTreeSet<String>> {
+    ///
+    /// It reads more of them for a larger edit, which has `inserted` documents.
+    pub(crate) fn new_fields(
+        &self,
+        mut fields: BTreeSet<String>,
+        inserted: usize,
+    ) -> Result<BTreeSet<String>> {
         let schema = self.schema();
         let indexed = schema.text_fields().map(|it| it.0).chain(schema.fields().map(|it| it.0));
         for name in indexed.chain([schema.id_field().unwrap_or("_id")]) {
             fields.remove(name);
         }
-        if !fields.is_empty() {
-            for document in self.documents()?.take(FIELD_SAMPLE) {
-                fields.retain(|name| document.as_ref().is_ok_and(|it| it.values(name).is_empty()));
+        if fields.is_empty() {
+            return Ok(fields);
+        }
+        for document in self.documents()?.take(FIELD_SAMPLE.max(10 * inserted)) {
+            fields.retain(|name| document.as_ref().is_ok_and(|it| it.values(name).is_empty()));
+            if fields.is_empty() {
+                break;
             }
         }
         Ok(fields)

@@ -1,7 +1,7 @@
 //! The high level: documents with fields and vectors, indexed under one manifest.
 
 mod builder;
-mod datalog;
+pub mod datalog;
 mod dates;
 mod diff;
 mod document;
@@ -30,7 +30,6 @@ mod verify;
 mod view;
 
 pub use self::builder::CollectionBuilder;
-pub use self::datalog::{Answer, Query, QueryStep};
 pub use self::diff::Change;
 pub use self::document::Document;
 pub use self::embed::EmbedSettings;
@@ -50,7 +49,7 @@ pub use self::view::Collection;
 #[cfg(feature = "input")]
 pub(crate) use self::{
     dates::Moment,
-    document::{for_each_leaf, for_each_value, values},
+    document::{MAX_NAME, for_each_leaf, for_each_value, values},
     field::{parse_bool, parse_number},
     load::{Destination, Incremental, Patches},
     losses::Losses,

@@ -23,7 +23,7 @@ pub(super) struct SegmentPage {
 
 impl Collection {
     /// Every document, without its vectors, in no particular order. One page is in memory at a time.
-    pub fn documents(&self) -> Result<impl Iterator<Item = Result<Document>>> {
+    pub fn documents(&self) -> Result<impl Iterator<Item = Result<Document>> + use<>> {
         let decode = |_, record: &[u8]| Ok(stored::decode(record)?.0);
         Ok(self.pages()?.into_iter().flat_map(move |page| match page.map_live(decode) {
             Ok(documents) => documents.into_iter().map(Ok).collect(),

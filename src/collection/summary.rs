@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use pilesearch_formats::documents::{DIRECTORY_FORMAT, Directory};
-use pilesearch_formats::sh25::Sh25;
+use pilesearch_formats::documents::DIRECTORY_FORMAT;
+use pilesearch_formats::sections::{Format, Sections};
 use pilesearch_formats::{
     Hash, clusters, embedding_cache, field, node_map, positions, sb25, sh25, tombstones,
 };
@@ -12,6 +12,7 @@ use serde::Serialize;
 
 use super::manifest::Parts;
 use super::segment::Space;
+use crate::store::{Child, children};
 use crate::{Blob, BlobSource, Collection, GraphShape, Manifest, Result};
 
 /// What a blob does for its collection.
@@ -122,25 +123,27 @@ impl Parts {
             (clusters::FORMAT, Role::Clusters),
             (embedding_cache::FORMAT, Role::EmbeddingCache),
         ];
-        let pages = |hash| -> Result<Vec<_>> {
-            let directory = Directory::open(store.get_bytes(hash)?)?;
-            Ok(directory.pages().iter().map(|&page| (page, Role::Documents)).collect())
+        let role = |child| match child {
+            Child::Part(_) | Child::Page => Role::Documents,
+            Child::Codes | Child::Batches => Role::Codes,
+            Child::Embedding => Role::Embedding,
         };
-        let vectors = |hash| -> Result<Vec<_>> {
-            let graph = Sh25::open(store.get_bytes(hash)?)?;
-            let companions = [graph.header().codes, graph.header().batches].into_iter();
-            let codes = companions.filter(|&it| it != Hash::default()).map(|it| (it, Role::Codes));
-            Ok(codes.chain(graph.handles().iter().map(|&it| (it, Role::Embedding))).collect())
+        let listed_by = |format: Format, hash| -> Result<_> {
+            let blob = store.get_bytes(hash)?;
+            Sections::open(format, blob.clone())?;
+            Ok(children(&blob)?.unwrap_or_default())
         };
         for (format, role) in roles {
             self.all(format).try_for_each(|hash| visit(Ok((hash, role))))?;
         }
-        for listed in
-            self.all(DIRECTORY_FORMAT).map(pages).chain(self.all(sh25::FORMAT).map(vectors))
-        {
-            match listed {
-                Ok(blobs) => blobs.into_iter().try_for_each(|blob| visit(Ok(blob)))?,
-                Err(error) => visit(Err(error))?,
+        for format in [DIRECTORY_FORMAT, sh25::FORMAT] {
+            for hash in self.all(format) {
+                match listed_by(format, hash) {
+                    Ok(blobs) => blobs
+                        .into_iter()
+                        .try_for_each(|(it, child)| visit(Ok((it, role(child)))))?,
+                    Err(error) => visit(Err(error))?,
+                }
             }
         }
         Ok(())

@@ -36,14 +36,8 @@ impl Cipher for XChaCha {
 }
 
 /// Bytes from the operating system's generator. It is asked each time, so a forked process repeats none.
-#[cfg(not(target_family = "wasm"))]
 pub(super) fn random<const N: usize>() -> io::Result<[u8; N]> {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes).map_err(io::Error::other)?;
     Ok(bytes)
-}
-
-#[cfg(target_family = "wasm")]
-pub(super) fn random<const N: usize>() -> io::Result<[u8; N]> {
-    Err(io::ErrorKind::Unsupported.into())
 }

@@ -12,6 +12,7 @@ use zeroize::Zeroizing;
 
 use self::cipher::XChaCha;
 use self::secret::Passphrase;
+use crate::runtime::environment;
 use crate::store::TEMPORARY_CIPHER;
 use crate::{Error, Key, Result};
 
@@ -61,7 +62,7 @@ impl Key {
 
     /// Like [`new`](Self::new), with the value of `PILESEARCH_PASSPHRASE` unless that is unset or empty.
     pub fn from_environment() -> Result<Option<Self>> {
-        let value = env::var_os(Self::VARIABLE).filter(|value| !value.is_empty());
+        let value = environment::variable(Self::VARIABLE);
         value.map(|value| Self::new(Zeroizing::new(value.into_encoded_bytes()))).transpose()
     }
 }

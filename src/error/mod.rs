@@ -147,11 +147,11 @@ pub enum Error {
     #[error("syntax error: {problem}\n{}", point_at(text, *offset))]
     Syntax { text: String, offset: usize, problem: &'static str },
 
-    /// A [`Query`](crate::Query) does not fit its relations or its parameters, or is unsafe. `offset` counts bytes.
+    /// A [`Query`](crate::datalog::Query) does not fit its relations or its parameters, or is unsafe. `offset` counts bytes.
     #[error("{problem}\n{}", point_at(text, *offset))]
     BadQuery { text: String, offset: usize, problem: String },
 
-    /// A [`Query`](crate::Query) has reached its time limit.
+    /// A [`Query`](crate::datalog::Query) has reached its time limit.
     #[error("the query was stopped at its time limit of {} s", limit.as_secs_f64())]
     TimedOut { limit: std::time::Duration },
 

@@ -123,7 +123,7 @@ impl Corpus {
         fill(self.open_for_edit(builder.schema())?, builder, false)
     }
 
-    /// Reads a table as facts about ids, for a [`Query`](crate::Query): a collection in which each column is a
+    /// Reads a table as facts about ids, for a [`Query`](crate::datalog::Query): a collection in which each column is a
     /// field, and none is text. Any number of rows may have one id, and their order does not matter.
     ///
     /// Of `options`, only `id`, `row_ids`, `tag`, `number`, `date` and `bool` may be set. The kinds of the

@@ -5,11 +5,11 @@ use std::io::{BufWriter, Read};
 use std::path::Path;
 
 use pilesearch_formats::pile;
-use serde_json::Value as Json;
+use serde_json::{Map, Value as Json};
 
 use super::values::STORED_ID;
 use super::vectors::NpyWriter;
-use crate::{AnyEmbedding, Collection, Document, Error, PerSpace, Result};
+use crate::{AnyEmbedding, Collection, Document, Error, PerSpace, Result, Schema};
 
 impl Collection {
     /// Each document as a line of JSON, without its line break. It streams, as
@@ -18,13 +18,10 @@ impl Collection {
     /// Indexing these lines and the [vectors](Self::export_vectors) with this collection's settings gives
     /// the hash that [compacting](crate::CollectionBuilder::compacting) gives. For that, a document whose
     /// id is not from one of its fields has it in `_id`, beside the key `_stored_id`.
-    pub fn export(&self) -> Result<impl Iterator<Item = Result<String>>> {
-        self.export_with_vectors(&[])
-    }
-
-    /// Like [`export`](Self::export), with the vectors of some spaces each in a field: a list of numbers,
-    /// or of such lists if a document has several. Fails at a document that has such a field already.
-    pub fn export_with_vectors(
+    ///
+    /// `fields` puts the vectors of some spaces into the lines: a list of numbers, or of such lists if a document
+    /// has several. That fails at a document that has such a field already.
+    pub fn export(
         &self,
         fields: &[PerSpace<String>],
     ) -> Result<impl Iterator<Item = Result<String>>> {
@@ -76,6 +73,7 @@ impl Collection {
     }
 
     /// Creates or empties a file to export to. Fails if it is a pile, which a slip would destroy.
+    #[doc(hidden)]
     pub fn create_export(path: impl AsRef<Path>) -> Result<File> {
         let path = path.as_ref();
         let mut start = [0; 8];
@@ -89,5 +87,17 @@ impl Collection {
             },
         };
         Err(Error::Io { action: "write to", path: path.into(), cause })
+    }
+}
+
+impl Document {
+    /// Its fields, with its id in the one that `schema` takes ids from, or else in `_id`, unless that has a value.
+    #[doc(hidden)]
+    pub fn into_row(mut self, schema: &Schema) -> Map<String, Json> {
+        let id_field = schema.id_field().unwrap_or("_id");
+        if self.values(id_field).is_empty() {
+            self.fields.insert(id_field.into(), self.id.into());
+        }
+        self.fields
     }
 }

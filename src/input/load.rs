@@ -267,5 +267,8 @@ fn is_embedded(schema: &Schema, space: Option<&str>) -> bool {
 fn repeated(error: Error, origins: &[Origin], origin: &Origin) -> Error {
     let Error::RepeatedId { id, first, .. } = error else { return error };
     let Origin(path, place) = &origins[first];
-    origin.error(format!("the id {id:?} is repeated from {}{place}; --id names another field, and --row-ids numbers the rows", path.display())).into()
+    let advice = "--id names another field, and --row-ids numbers the rows";
+    origin
+        .error(format!("the id {id:?} is repeated from {}{place}; {advice}", path.display()))
+        .into()
 }

@@ -28,14 +28,13 @@ mod service;
 mod tokeniser;
 
 use std::collections::HashMap;
-use std::env;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use self::cross_encoder::CrossEncoder;
 use self::files::ModelFiles;
 use self::sentence_encoder::SentenceEncoder;
 use self::service::Service;
-use crate::runtime::Reporter;
+use crate::runtime::{Reporter, environment};
 use crate::{Collection, EmbedSettings, Embedder, Error, Progress, Reranker, Result, Schema};
 
 /// The model that embeds unless another is named.
@@ -168,7 +167,7 @@ impl Models {
     }
 }
 
-/// An environment variable, unless it is empty.
+/// An environment variable as text.
 fn variable(name: &str) -> Option<String> {
-    env::var(name).ok().filter(|value| !value.is_empty())
+    environment::variable(name)?.into_string().ok()
 }

@@ -43,11 +43,16 @@ impl MinDocuments {
 
 /// Where a name must point: at a blob, or with `None` at nothing.
 #[derive(Clone, Copy)]
-pub(super) struct Expectation(Option<Hash>);
+pub(crate) struct Expectation(Option<Hash>);
 
 impl Expectation {
-    /// Reads a [reference](Snapshot::find) or `none`. `pile` is `None` if there is none yet.
-    pub fn new(text: &str, name: &str, pile: Option<&Snapshot>) -> Result<Self> {
+    /// Reads a [reference](Snapshot::find) or `none`, for `name`, which points at `target`. `find` gives `None` if
+    /// there is no pile yet.
+    pub fn new(
+        text: &str,
+        (name, target): (&str, Option<Hash>),
+        find: impl FnOnce(&str) -> Option<Result<Hash>>,
+    ) -> Result<Self> {
         if text == "none" {
             return Ok(Self(None));
         }
@@ -55,12 +60,11 @@ impl Expectation {
         if let Ok(hash) = text.parse() {
             return Ok(Self(Some(hash)));
         }
-        let no_pile = || "is of a pile that has nothing yet; expect none".into();
-        let found = match pile {
-            Some(pile) => pile.find(text),
-            None => Err(Error::BadReference { reference: text.into(), reason: no_pile() }),
+        let no_pile = || {
+            let reason = "is of a pile that has nothing yet; expect none".into();
+            Err(Error::BadReference { reference: text.into(), reason })
         };
-        match (found, target(pile, name)) {
+        match (find(text).unwrap_or_else(no_pile), target) {
             (Err(Error::BadReference { reference, reason }), Some(hash)) => {
                 let reason = format!("{reason}. The name {name:?} points at {hash}");
                 Err(Error::BadReference { reference, reason })
@@ -69,10 +73,10 @@ impl Expectation {
         }
     }
 
-    pub fn check(self, name: &str, pile: Option<&Snapshot>) -> Result<()> {
-        match target(pile, name) {
-            found if found == self.0 => Ok(()),
-            found => Err(Error::Conflict { name: name.into(), expected: self.0, found }),
+    pub fn check(self, (name, found): (&str, Option<Hash>)) -> Result<()> {
+        match found == self.0 {
+            true => Ok(()),
+            false => Err(Error::Conflict { name: name.into(), expected: self.0, found }),
         }
     }
 }

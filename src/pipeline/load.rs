@@ -36,8 +36,12 @@ impl Update {
         let mut corpus = Some(corpus.reporting(&self.reporter));
         let updated = self.commit(self.open_or_missing()?, |pile| {
             let held = pile.and_then(|pile| Collection::named(pile, &self.name).ok());
-            if held.is_some_and(|it| it.schema().text_fields().len() + it.schema().spaces().len() > 0) {
-                let reason = format!("{:?} has a collection that can be searched; give the facts a name of their own", self.name);
+            if held
+                .is_some_and(|it| it.schema().text_fields().len() + it.schema().spaces().len() > 0)
+            {
+                let advice = "give the facts a name of their own";
+                let reason =
+                    format!("{:?} has a collection that can be searched; {advice}", self.name);
                 return Err(Error::BadSetting { name: "the name", reason });
             }
             corpus.take().expect("it is read once").read_facts(options)

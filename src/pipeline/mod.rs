@@ -5,10 +5,14 @@
 
 mod guards;
 mod load;
+mod location;
 mod notes;
+mod purge;
 mod update;
-mod writer;
 
+#[cfg(feature = "remote")]
+pub(crate) use self::guards::Expectation;
 pub use self::guards::MinDocuments;
+pub use self::location::open_writer;
+pub use self::purge::{purge, purge_with_key};
 pub use self::update::{Update, Updated};
-pub use self::writer::{open_writer, purge, purge_with_key};

@@ -4,6 +4,7 @@
 
 use std::collections::BTreeSet;
 
+use super::location::Location;
 use super::{Update, Updated};
 use crate::collection::Losses;
 use crate::{Collection, CollectionBuilder, IndexOptions, Result, Schema, Snapshot, Value};
@@ -32,7 +33,7 @@ impl Inserted {
 impl Update {
     pub(super) fn note_tail(&self, pile: &Snapshot) {
         if let tail @ 1.. = pile.tail() {
-            let (path, end) = (self.path.display(), pile.bytes().len() as u64 + tail);
+            let (path, end) = (&self.pile, pile.bytes().len() as u64 + tail);
             self.reporter.note(format_args!(
                 "the next commit replaces {tail} bytes of one that is unfinished or damaged. They stay \
                  in {path} until it is squashed; to save what they hold, repair a copy of its first \
@@ -77,8 +78,10 @@ impl Update {
                 "{lost} documents have lost their vectors in the space {space:?}; {advice}"
             ));
         }
-        if losses.documents > 0 || !losses.vectors.is_empty() {
-            let [path, name] = [&*self.path.to_string_lossy(), name].map(shell_word);
+        if let Location::File(path) = &self.pile
+            && (losses.documents > 0 || !losses.vectors.is_empty())
+        {
+            let [path, name] = [&*path.to_string_lossy(), name].map(shell_word);
             let hash = before.handle();
             self.reporter.note(format_args!("to go back: pilesearch set {path} {name} {hash}"));
         }
@@ -88,7 +91,7 @@ impl Update {
         // An edit of an empty collection can infer its fields.
         let is_settled = |it: &&Collection| !it.is_empty() || !it.schema().is_without_fields();
         let Some(before) = before.as_ref().filter(is_settled) else { return };
-        let fields = before.new_fields(inserted.fields).unwrap_or_default();
+        let fields = before.new_fields(inserted.fields, inserted.keys.len()).unwrap_or_default();
         if !fields.is_empty() {
             let mut names: Vec<_> =
                 fields.iter().take(MAX_LISTED).map(|it| format!("{it:?}")).collect();

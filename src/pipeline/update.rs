@@ -1,19 +1,14 @@
 //! The steps that every update takes: prepare without the lock, then check, build and commit under it.
 
-use std::fs::File;
-use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use pilesearch_formats::encrypted::FIRST_PAGE;
-use pilesearch_formats::pile::SLOT;
-
 use super::guards::{Expectation, MinDocuments, target};
-use super::open_writer;
+use super::location::Location;
 use crate::runtime::Reporter;
 use crate::{
-    Bytes, Collection, CollectionBuilder, Error, Handle, Hash, Key, Move, Pile, Progress, Result,
-    Snapshot,
+    Bytes, Collection, CollectionBuilder, Handle, Hash, Key, MemoryPile, Move, Pile, Progress,
+    Result, Snapshot,
 };
 
 /// One change to a name in a pile. Each method moves it in one commit, or else leaves it. One that fails
@@ -40,7 +35,7 @@ use crate::{
 /// ```
 #[derive(Clone)]
 pub struct Update {
-    pub(super) path: PathBuf,
+    pub(super) pile: Location,
     pub(super) name: String,
     key: Option<Key>,
     expected: Option<String>,
@@ -63,8 +58,17 @@ pub struct Updated {
 impl Update {
     /// An update of `name` in the pile at `path`.
     pub fn new(path: impl Into<PathBuf>, name: impl Into<String>) -> Self {
-        let (path, name, reporter) = (path.into(), name.into(), Reporter::default());
-        Self { path, name, key: None, expected: None, min_documents: None, reporter }
+        Self::at(Location::File(path.into()), name.into())
+    }
+
+    /// An update of `name` in a pile that has no file.
+    pub fn in_memory(pile: &MemoryPile, name: impl Into<String>) -> Self {
+        Self::at(Location::Memory(pile.clone()), name.into())
+    }
+
+    fn at(pile: Location, name: String) -> Self {
+        let reporter = Reporter::default();
+        Self { pile, name, key: None, expected: None, min_documents: None, reporter }
     }
 
     /// With a key a new pile is encrypted, and an old one must be.
@@ -72,14 +76,14 @@ impl Update {
         Self { key: key.into(), ..self }
     }
 
-    /// Fails with [`Error::Conflict`] unless the name points at this [reference](Snapshot::find), or with
+    /// Fails with [`Conflict`](crate::Error::Conflict) unless the name points at this [reference](Snapshot::find), or with
     /// `none` at nothing, when the commit is made. The reference is read when the update starts.
     #[doc(alias("compare-and-swap", "if-match"))]
     pub fn expect(self, reference: impl Into<String>) -> Self {
         Self { expected: Some(reference.into()), ..self }
     }
 
-    /// Fails with [`Error::TooFewDocuments`] instead of building a collection with fewer.
+    /// Fails with [`TooFewDocuments`](crate::Error::TooFewDocuments) instead of building a collection with fewer.
     pub fn min_documents(self, least: MinDocuments) -> Self {
         Self { min_documents: Some(least), ..self }
     }
@@ -138,27 +142,11 @@ impl Update {
     }
 
     fn snapshot(&self) -> Result<Snapshot> {
-        Snapshot::open_with(&self.path, self.key.as_ref())
+        self.pile.snapshot(self.key.as_ref())
     }
 
-    /// The pile as it is, or `None` if it is yet to be made. Fails now if it could not be written later.
     pub(super) fn open_or_missing(&self) -> Result<Option<Snapshot>> {
-        let header = if self.key.is_some() { FIRST_PAGE } else { SLOT };
-        match File::options().read(true).write(true).open(&self.path) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
-            Err(cause) => Err(Error::Io { action: "write to", path: self.path.clone(), cause }),
-            Ok(file) => match self.snapshot() {
-                // It may be empty, or another writer may be making it. The writer tells.
-                Err(_)
-                    if file
-                        .metadata()
-                        .is_ok_and(|it| it.is_file() && it.len() <= header as u64) =>
-                {
-                    Ok(None)
-                }
-                opened => opened.map(Some),
-            },
-        }
+        self.pile.snapshot_unless_missing(self.key.as_ref())
     }
 
     /// Builds and commits what `prepare` makes of the pile. If the name moves before the lock is taken,
@@ -201,8 +189,9 @@ impl Update {
     /// What is expected of the name, after checking that it holds so far.
     fn expectation(&self, pile: Option<&Snapshot>) -> Result<Option<Expectation>> {
         let Some(text) = &self.expected else { return Ok(None) };
-        let expectation = Expectation::new(text, &self.name, pile)?;
-        expectation.check(&self.name, pile).map(|()| Some(expectation))
+        let now = (&*self.name, target(pile, &self.name));
+        let expectation = Expectation::new(text, now, |it| Some(pile?.find(it)))?;
+        expectation.check(now).map(|()| Some(expectation))
     }
 
     fn check_size(&self, builder: &CollectionBuilder, pile: Option<&Snapshot>) -> Result<()> {
@@ -214,9 +203,10 @@ impl Update {
     }
 
     fn lock(&self, expectation: Option<Expectation>) -> Result<Pile> {
-        let pile = open_writer(&self.path, self.key.as_ref(), self.reporter.0.clone())?;
+        let pile = self.pile.writer(self.key.as_ref(), &self.reporter)?;
         let snapshot = pile.snapshot();
-        expectation.map_or(Ok(()), |it| it.check(&self.name, Some(&snapshot)))?;
+        expectation
+            .map_or(Ok(()), |it| it.check((&self.name, target(Some(&snapshot), &self.name))))?;
         self.note_tail(&snapshot);
         Ok(pile)
     }

@@ -13,11 +13,22 @@ use crate::{
 
 /// A pile as it was when it was opened.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum AnyPile {
     /// A file on this machine.
     Local(Snapshot),
     /// A URL, or a folder of packs. It fetches what is read, and blocks meanwhile.
     Remote(RemotePile),
+}
+
+/// A state that a name has had.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct State {
+    /// What it pointed at.
+    pub hash: Hash,
+    /// When it was set to that.
+    pub time: SystemTime,
 }
 
 /// Opens the pile at a [place](super). Of a remote one, this fetches the head.
@@ -57,15 +68,18 @@ impl AnyPile {
         }
     }
 
-    /// The states that `name` has had, newest first, each with its time. Fails if it never had one. Damage to an
+    /// The states that `name` has had, newest first. Fails if it never had one. Damage to an
     /// earlier commit is the last item.
-    pub fn log(&self, name: &str) -> Result<Vec<Result<(Hash, SystemTime)>>> {
+    pub fn log(&self, name: &str) -> Result<Vec<Result<State>>> {
         let state = |commit: Snapshot| Ok((commit.resolve::<Bytes>(name)?.hash(), commit.time()));
         let states: Vec<_> = match self {
             Self::Local(pile) => pile.log(name).map(|it| it.and_then(state)).collect(),
             Self::Remote(pile) => pile.log(name, usize::MAX)?.into_iter().map(Ok).collect(),
         };
-        if states.is_empty() { self.resolve::<Bytes>(name).map(|_| states) } else { Ok(states) }
+        if states.is_empty() {
+            self.resolve::<Bytes>(name)?;
+        }
+        Ok(states.into_iter().map(|it| it.map(|(hash, time)| State { hash, time })).collect())
     }
 
     /// Opens the collection that `name` points at.
@@ -108,6 +122,7 @@ impl AnyPile {
     }
 
     /// How many blobs it has, and how many bytes it takes.
+    #[doc(hidden)]
     pub fn size(&self) -> Result<(u64, u64)> {
         match self {
             Self::Local(pile) => Ok((pile.blob_count(), pile.bytes().len() as u64)),
@@ -117,6 +132,7 @@ impl AnyPile {
 
     /// Reads all that the names reach, from the host and not from the cache. Fails at the first blob that is
     /// damaged or missing.
+    #[doc(hidden)]
     pub fn check(&self) -> Result<()> {
         let roots = self.names()?.into_values().collect();
         walk::copy(&self.uncached(), roots, &mut Nowhere, &Options::new()).map(drop)

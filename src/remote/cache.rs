@@ -13,7 +13,7 @@ use anybytes::Bytes;
 use foldhash::HashMap;
 
 use crate::store::remote::RangeCache;
-use crate::{Hash, Request};
+use crate::{Hash, RangeRequest};
 
 const YOUNG: &str = "ranges-new";
 const OLD: &str = "ranges-old";
@@ -28,7 +28,7 @@ pub(super) struct DiskCache {
     /// Tells apart piles that are one file. A pack's name is enough for it.
     pile: Hash,
     /// For each range that is known to be on disk, where the bytes lay that were read or written.
-    known: Mutex<HashMap<Request, usize>>,
+    known: Mutex<HashMap<RangeRequest, usize>>,
 }
 
 impl DiskCache {
@@ -37,7 +37,7 @@ impl DiskCache {
     }
 
     /// Notes that `bytes` are those on disk, or with `None` that none are. Tells whether that is news.
-    fn note(&self, request: &Request, bytes: Option<&Bytes>) -> bool {
+    fn note(&self, request: &RangeRequest, bytes: Option<&Bytes>) -> bool {
         const MOST: usize = 1 << 17;
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if known.len() >= MOST {
@@ -47,7 +47,7 @@ impl DiskCache {
         known.insert(request.clone(), address) != Some(address)
     }
 
-    fn path(&self, generation: &str, Request { file, range, .. }: &Request) -> PathBuf {
+    fn path(&self, generation: &str, RangeRequest { file, range, .. }: &RangeRequest) -> PathBuf {
         let name = Hash::of(format!("{} {file} {range:?}", self.pile).as_bytes()).to_string();
         self.folder.join(generation).join(&name[..32])
     }
@@ -76,7 +76,7 @@ impl DiskCache {
 }
 
 impl RangeCache for DiskCache {
-    fn get(&self, request: &Request) -> Option<Bytes> {
+    fn get(&self, request: &RangeRequest) -> Option<Bytes> {
         let is_whole =
             |bytes: &Vec<u8>| bytes.len() as u64 == request.range.end - request.range.start;
         let read = |generation| {
@@ -88,14 +88,14 @@ impl RangeCache for DiskCache {
         young.or_else(|| read(OLD))
     }
 
-    fn put(&self, request: &Request, bytes: &Bytes) {
+    fn put(&self, request: &RangeRequest, bytes: &Bytes) {
         if bytes.len() as u64 <= self.limit / 8 && self.note(request, Some(bytes)) {
             let write = || fs::write(self.path(YOUNG, request), bytes);
             let _ = self.make_room(bytes.len()).and_then(|()| write());
         }
     }
 
-    fn remove(&self, request: &Request) {
+    fn remove(&self, request: &RangeRequest) {
         self.note(request, None);
         for generation in [YOUNG, OLD] {
             let _ = fs::remove_file(self.path(generation, request));

@@ -12,7 +12,7 @@ use super::Options;
 use super::cache::DiskCache;
 use super::hosts::{CONNECTIONS, Object, Objects, side_by_side};
 use crate::store::remote::{Host, RangeCache};
-use crate::{Error, Hash, RemotePile, Request, Result};
+use crate::{Error, Hash, RangeRequest, RemotePile, Result};
 
 /// So much of each end of a file is fetched at first. It has the header, and nearly always the last commit.
 const ENDS: u64 = 16 << 10;
@@ -136,7 +136,11 @@ impl Fetcher {
     }
 
     /// Tells whether the host had what was asked for.
-    fn fetch(&self, Request { file, range, length }: &Request, pile: &RemotePile) -> Result<bool> {
+    fn fetch(
+        &self,
+        RangeRequest { file, range, length }: &RangeRequest,
+        pile: &RemotePile,
+    ) -> Result<bool> {
         // A pile of one file may have grown.
         let limit = if self.opened.is_some() { MAX_WHOLE } else { *length };
         for _ in 0..2 {
@@ -156,7 +160,7 @@ impl Fetcher {
         Ok(false)
     }
 
-    fn fetch_all(&self, requests: &[Request], pile: &RemotePile) -> Result<()> {
+    fn fetch_all(&self, requests: &[RangeRequest], pile: &RemotePile) -> Result<()> {
         let (mut requests, missing) = (Vec::from_iter(requests), Mutex::new(None));
         if !self.serves_ranges.load(Relaxed) {
             requests.dedup_by(|a, b| a.file == b.file);
@@ -192,7 +196,7 @@ impl Fetcher {
 }
 
 impl Host for Fetcher {
-    fn answer(&self, requests: &[Request], pile: &RemotePile) -> Result<()> {
+    fn answer(&self, requests: &[RangeRequest], pile: &RemotePile) -> Result<()> {
         let last_failure = || self.last_failure.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, url, reason)) = last_failure().clone().filter(|it| it.0.elapsed() < RESPITE)
         {

@@ -30,23 +30,23 @@
 
 mod any_pile;
 mod cache;
-mod collect;
 mod commit;
 mod fetcher;
 mod hosts;
+mod links;
 mod options;
 mod packer;
 mod place;
 mod preview;
-mod references;
+mod squash;
 mod target;
 mod transfer;
 mod upload;
 mod walk;
 
-pub use self::any_pile::{AnyPile, open};
-pub use self::collect::{Squashed, squash};
+pub use self::any_pile::{AnyPile, State, open};
 pub use self::options::Options;
-pub use self::place::is_remote;
+pub use self::place::{check_is_local, is_remote};
+pub use self::squash::{Squashed, squash};
 pub use self::transfer::{Transferred, pull, push, unset};
 pub use self::upload::Upload;

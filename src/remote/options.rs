@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use crate::runtime::Reporter;
+use crate::runtime::{Reporter, environment};
 use crate::{Error, Key, Progress, Result};
 
 type KeySource = dyn Fn(&Path) -> Result<Option<Key>> + Send + Sync;
@@ -48,7 +48,7 @@ impl Options {
     }
 
     /// A setting of an object store, in place of its variable: `endpoint`, `region`, `access_key_id`,
-    /// `secret_access_key`, `session_token`, or another that the crate `object_store` knows.
+    /// `secret_access_key` or `session_token`.
     ///
     /// Without credentials, requests are not signed. Only `instance_credentials` set to `true`, or the variable
     /// `PILESEARCH_INSTANCE_CREDENTIALS`, lets them be asked of the cloud's metadata address.
@@ -111,7 +111,7 @@ impl Options {
 
     /// The folder of the cache and its limit, unless it is off.
     pub(super) fn cache_folder(&self) -> Result<Option<(PathBuf, u64)>> {
-        let variable = |name| env::var_os(name).filter(|it| !it.is_empty()).map(PathBuf::from);
+        let variable = |name| environment::variable(name).map(PathBuf::from);
         let of_user = || {
             let in_home = if cfg!(target_os = "macos") { "Library/Caches" } else { ".cache" };
             let base = variable("XDG_CACHE_HOME").or_else(|| variable("LOCALAPPDATA"));
@@ -124,7 +124,7 @@ impl Options {
 }
 
 fn number(name: &'static str) -> Result<Option<f64>> {
-    let Some(text) = env::var_os(name).filter(|it| !it.is_empty()) else { return Ok(None) };
+    let Some(text) = environment::variable(name) else { return Ok(None) };
     let number = text.to_str().and_then(|it| it.parse().ok()).filter(|it: &f64| *it >= 0.0);
     Error::check_setting(number.is_some(), name, "a number from 0 up", text.display())
         .map(|()| number)

@@ -15,6 +15,17 @@ pub fn is_remote(place: impl AsRef<Path>) -> bool {
     scheme(place).is_some() || place.join(HEAD_FILE).is_file()
 }
 
+/// For what only a file allows. The error does not show the URL, since that may be signed.
+#[doc(hidden)]
+pub fn check_is_local(place: impl AsRef<Path>) -> Result<()> {
+    let reason = "must be a file for this; `pull` makes one of a URL or a pushed folder, and `push` ships one";
+    if is_remote(place) {
+        Err(Error::BadSetting { name: "the pile", reason: reason.into() })
+    } else {
+        Ok(())
+    }
+}
+
 fn scheme(place: &Path) -> Option<&str> {
     let (scheme, _) = place.to_str()?.split_once("://")?;
     (scheme.len() > 1 && scheme.bytes().all(|it| it.is_ascii_alphanumeric())).then_some(scheme)

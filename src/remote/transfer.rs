@@ -8,7 +8,7 @@ use super::place::Place;
 use super::target::Target;
 use super::walk::{self, Copied, Destination};
 use super::{AnyPile, Options};
-use crate::pipeline::open_writer;
+use crate::pipeline::{Expectation, open_writer};
 use crate::{BlobSink, Bytes, Error, Handle, Hash, Hashed, Move, Pile, Result, Snapshot};
 
 /// What a [`push`] or a [`pull`] did.
@@ -38,17 +38,37 @@ pub fn push(
     let to = Place::parse(to.as_ref(), options)?;
     let for_source = options.for_source().cache("", 0);
     let source = super::open(&from, &for_source)?;
+    let key = for_source.key_for(from.as_ref(), source.is_encrypted())?;
+    transfer(&source, to, names, &options.clone().key(options.key.clone().or(key)))
+}
+
+impl AnyPile {
+    /// Like [`push`], from a pile that is open, such as one in memory. If it is encrypted, `options` need a key.
+    pub fn push(
+        &self,
+        to: impl AsRef<Path>,
+        names: &[&str],
+        options: &Options,
+    ) -> Result<Transferred> {
+        let to = to.as_ref();
+        let options = options.clone().key(options.key_for(to, self.is_encrypted())?);
+        if self.is_encrypted() && options.key.is_none() {
+            return Err(Error::NeedsKey { path: to.into() });
+        }
+        transfer(self, Place::parse(to, &options)?, names, &options)
+    }
+}
+
+fn transfer(source: &AnyPile, to: Place, names: &[&str], options: &Options) -> Result<Transferred> {
     let resolve = |&name: &&str| Ok((name.into(), source.resolve::<Bytes>(name)?.hash()));
     let names = if names.is_empty() {
         source.names()?
     } else {
         names.iter().map(resolve).collect::<Result<_>>()?
     };
-    let key = for_source.key_for(from.as_ref(), source.is_encrypted())?;
-    let options = &options.clone().key(options.key.clone().or(key));
     let Copied { blobs, bytes, .. } = match to {
-        Place::Pile(path) => to_pile(&source, &names, &path, options)?,
-        other => to_packs(&source, &names, other, options)?,
+        Place::Pile(path) => to_pile(source, &names, &path, options)?,
+        other => to_packs(source, &names, other, options)?,
     };
     Ok(Transferred { names, blobs: blobs.len(), bytes })
 }
@@ -130,17 +150,8 @@ fn check_expectation(
         names.len(),
     )?;
     let name = names.keys().next().cloned().unwrap_or_default();
-    let found = pile.and_then(|it| it.resolve::<Bytes>(&name).ok()).map(Hash::from);
-    let expected = match (reference.parse(), pile) {
-        _ if reference == "none" => None,
-        (Ok(hash), _) => Some(hash),
-        (_, Some(pile)) => Some(pile.find(reference)?),
-        (_, None) => {
-            let reason = "is of a pile that has nothing yet; expect none".into();
-            return Err(Error::BadReference { reference: reference.clone(), reason });
-        }
-    };
-    if found == expected { Ok(()) } else { Err(Error::Conflict { name, expected, found }) }
+    let now = (&*name, pile.and_then(|it| it.resolve::<Bytes>(&name).ok()).map(Hash::from));
+    Expectation::new(reference, now, |it| Some(pile?.find(it)))?.check(now)
 }
 
 impl Destination for Pile {

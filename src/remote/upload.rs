@@ -11,7 +11,7 @@ use super::packer::{Packer, has_frame};
 use super::place::Place;
 use super::target::Target;
 use super::walk::Destination;
-use super::{AnyPile, Options, references};
+use super::{AnyPile, Options, links};
 use crate::{BlobSink, Bytes, Handle, Hash, Hashed, Move, Result};
 
 /// A sink whose blobs go straight to a folder or an object store, unless they are there already.
@@ -97,7 +97,7 @@ impl BlobSink for Upload {
             if !has_frame(blob.bytes()) || Tag::of(blob.bytes()) == facts::FORMAT.magic {
                 self.strays.insert(blob.hash());
             }
-            for (hash, _) in references::listed(blob.bytes()).into_iter().flat_map(|it| it.blobs) {
+            for (hash, _) in links::listed(blob.bytes()).into_iter().flat_map(|it| it.blobs) {
                 self.strays.remove(&hash);
             }
             self.waiting.0.push(blob.clone());

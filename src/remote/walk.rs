@@ -5,7 +5,7 @@
 
 use foldhash::HashSet;
 
-use super::references::{self, Content, References, Scanner};
+use super::links::{self, Content, Links, Scanner};
 use super::{AnyPile, Options};
 use crate::runtime::parallel::*;
 use crate::{Bytes, Hash, Hashed, Result};
@@ -14,7 +14,7 @@ use crate::{Bytes, Hash, Hashed, Result};
 const BATCH: u64 = 32 << 20;
 
 pub(super) trait Destination {
-    /// Whether it has each of `hashes`. A wrong no only costs time. See [`References::are_parts`].
+    /// Whether it has each of `hashes`. A wrong no only costs time. See [`Links::are_parts`].
     fn has_all(&self, hashes: &[Hash], are_parts: bool) -> Result<Vec<bool>>;
 
     fn put(&mut self, blob: &Hashed) -> Result<()>;
@@ -48,7 +48,7 @@ pub(super) struct Copied {
 
 enum Task {
     /// Finds out which of these are missing.
-    Plan(References),
+    Plan(Links),
     Fetch(Vec<(Hash, Content)>),
     Put(Hashed),
 }
@@ -63,10 +63,10 @@ pub(super) fn copy(
     let reporter = &options.reporter;
     let (mut copied, mut saved, mut scanner) = (Copied::default(), 0, None);
     let roots = roots.into_iter().map(|hash| (hash, Content::Handles)).collect();
-    let mut tasks = vec![Task::Plan(References { blobs: roots, are_parts: true })];
+    let mut tasks = vec![Task::Plan(Links { blobs: roots, are_parts: true })];
     while let Some(task) = tasks.pop() {
         match task {
-            Task::Plan(References { mut blobs, are_parts }) => {
+            Task::Plan(Links { mut blobs, are_parts }) => {
                 let mut seen = HashSet::default();
                 blobs.retain(|(hash, _)| !copied.blobs.contains(hash) && seen.insert(*hash));
                 if !options.resends {
@@ -90,7 +90,7 @@ pub(super) fn copy(
                     blobs.iter().zip(source.blobs().get_all(&hashes_of(&blobs))?).collect();
                 let find = |((_, content), bytes): &(&(Hash, Content), Bytes)| match content {
                     Content::Numbers => None,
-                    _ => match references::listed(bytes) {
+                    _ => match links::listed(bytes) {
                         Some(listed) => Some((listed, false)),
                         None => Some((scanner.as_ref()?.loose(bytes), true)),
                     },

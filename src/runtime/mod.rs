@@ -1,5 +1,7 @@
 //! How work is run: on which threads, with which instructions, and who is told of its progress.
 
+#[cfg(any(feature = "encryption", feature = "models", feature = "remote"))]
+pub(crate) mod environment;
 pub(crate) mod heap;
 pub(crate) mod parallel;
 pub(crate) mod simd;

@@ -15,7 +15,7 @@ pub trait Progress: Send + Sync {
     /// Something was guessed or skipped that the user should know of.
     fn note(&self, _message: &str) {}
 
-    /// Whether the build, or a [query](crate::Query::progress), should stop with [`Error::Cancelled`].
+    /// Whether the build, or a [query](crate::datalog::Query::progress), should stop with [`Error::Cancelled`].
     fn is_cancelled(&self) -> bool {
         false
     }

@@ -1,5 +1,7 @@
 //! Content-addressed storage: handles, the traits of a blob store, the memory store and the pile.
 
+mod allocation;
+mod children;
 mod handle;
 mod key;
 mod lanes;
@@ -8,6 +10,7 @@ mod memory;
 mod pile;
 mod ranges;
 mod reachability;
+mod refs;
 pub(crate) mod remote;
 mod scratch;
 mod temporary;
@@ -20,17 +23,18 @@ use std::sync::Arc;
 use anybytes::Bytes;
 use pilesearch_formats::Hash;
 
+pub(crate) use self::children::{Child, children};
 pub use self::handle::Handle;
 pub(crate) use self::key::Cipher;
 pub use self::key::Key;
 pub(crate) use self::lazy::get_or_open;
 pub use self::memory::MemoryStore;
-pub use self::pile::{Damage, Move, Notice, Pile, Snapshot};
+pub use self::pile::{Damage, MemoryPile, Move, Notice, Pile, Snapshot};
 pub(crate) use self::pile::{Salvage, SparseReads, expect_scattered_reads};
 #[cfg(feature = "input")]
 pub(crate) use self::pile::{map_file, release_pages};
 pub use self::ranges::BlobRanges;
-pub use self::remote::{PartialPile, RemotePile, Request};
+pub use self::remote::{PartialPile, RangeRequest, RemotePile};
 pub(crate) use self::scratch::{Kept, Scratch};
 pub(crate) use self::temporary::TemporaryFile;
 pub(crate) use self::watch::Watch;
@@ -47,6 +51,7 @@ pub trait Blob: Sized {
 
     /// Makes the view of a stored blob. By default all of the blob is read and checked now. This crate's
     /// indexes check each range when they first read it.
+    #[doc(hidden)]
     fn read_from(store: &dyn BlobSource, hash: Hash) -> Result<Self> {
         Self::from_bytes(store.get_bytes(hash)?)
     }
@@ -119,6 +124,7 @@ pub trait BlobSource: Send + Sync {
     }
 
     /// A blob that is to be read in parts. By default that is all of it at once.
+    #[doc(hidden)]
     fn get_ranges(&self, hash: Hash) -> Result<Arc<dyn BlobRanges>> {
         Ok(Arc::new(self.get_bytes(hash)?))
     }
@@ -130,20 +136,24 @@ pub trait BlobSource: Send + Sync {
 
     /// Whether a read may take a round trip. A search then plans its reads, and takes
     /// [clusters](crate::Schema::clusters) in place of a graph.
+    #[doc(hidden)]
     fn is_remote(&self) -> bool {
         false
     }
 
     /// Says that as much of this `range` as a blob has will soon be read. It must not block.
+    #[doc(hidden)]
     fn prefetch(&self, _hash: Hash, _range: Range<usize>) {}
 
     /// For a store that keeps what it loads in memory: the same store, with nothing loaded. A
     /// [`Collection`](crate::Collection) moves on to one whenever its cache [is full](Self::is_cache_full).
+    #[doc(hidden)]
     fn with_empty_cache(&self) -> Option<Result<Arc<dyn BlobSource>>> {
         None
     }
 
     /// Whether what this has loaded has reached its limit.
+    #[doc(hidden)]
     fn is_cache_full(&self) -> bool {
         false
     }
@@ -171,6 +181,7 @@ pub trait BlobSink {
 
     /// Says that the blobs so far took long to make, and should outlive a build that fails. A [`Pile`]
     /// commits them, moving no name.
+    #[doc(hidden)]
     fn save_progress(&mut self) -> Result<()> {
         Ok(())
     }

@@ -12,6 +12,7 @@ use crate::Result;
 /// A store gives one by [`BlobSource::get_ranges`](crate::BlobSource::get_ranges). Views load each range
 /// before they read it, in whole groups of 8 KiB, and remember what they have loaded.
 #[doc(alias("verified streaming", "bao", "range request", "demand paging"))]
+#[doc(hidden)]
 pub trait BlobRanges: Send + Sync {
     /// Where the blob lies. Bytes that are not loaded are arbitrary, and those that are never change.
     fn memory(&self) -> &Bytes;

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::OnceLock;
 
 use foldhash::HashSet;
 
@@ -20,6 +21,9 @@ const UNSTEMMED: &str = "az be bn he ja kk km ko lo my sl sq tg th uz vi zh";
 const LONGEST_STEMMED: usize = 255;
 
 type StemFn = dyn Fn(&str) -> Cow<'_, str> + Send + Sync;
+
+/// See [`Language::provide`].
+static PROVIDER: OnceLock<fn(&str) -> Result<Language>> = OnceLock::new();
 
 /// [`Words`], without the stop words of a language, and reduced to their Snowball stems.
 ///
@@ -60,7 +64,18 @@ impl Language {
             (stop_words.iter().map(|&word| word.into()).collect(), stem)
         });
         #[cfg(not(feature = "languages"))]
-        Self::canonical_code(code).and(Err(Error::NeedsFeature { feature: "languages" }))
+        match PROVIDER.get() {
+            Some(provider) => provider(code),
+            None => {
+                Self::canonical_code(code).and(Err(Error::NeedsFeature { feature: "languages" }))
+            }
+        }
+    }
+
+    /// Without the `languages` feature, has [`new`](Self::new) ask `provider` from now on. The first one stays.
+    #[doc(hidden)]
+    pub fn provide(provider: fn(&str) -> Result<Self>) {
+        PROVIDER.get_or_init(|| provider);
     }
 
     /// Like [`new`](Self::new), for a program that leaves out the `languages` feature and loads a

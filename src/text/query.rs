@@ -166,12 +166,6 @@ impl TextQuery {
         Self(Clause::Phrase(Phrase { text: text.into(), slop, ends_in_prefix: false }))
     }
 
-    /// A [`phrase`](Self::phrase) whose last word is a [`prefix`](Self::prefix).
-    #[doc(alias = "match_phrase_prefix")]
-    pub fn phrase_prefix(text: impl Into<String>) -> Self {
-        Self(Clause::Phrase(Phrase { text: text.into(), slop: 0, ends_in_prefix: true }))
-    }
-
     /// Any word that starts with `prefix`. All such words count as one term, and a document scores
     /// by the best of them that it has.
     #[doc(alias = "PrefixQuery")]

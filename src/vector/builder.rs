@@ -107,7 +107,7 @@ pub(crate) fn build(
     let by_rank = |layers, codes| Clustered { layers, codes, ranks: (0..count as u32).collect() };
     let Clustered { mut layers, codes: fine, ranks } = match settings.construction {
         _ if !is_linked => by_rank(vec![Layer::new(count, 1)], fine),
-        Construction::Clusters if count > 0 => link_clusters(fine, settings, reporter)?,
+        Construction::Bulk if count > 0 => link_clusters(fine, settings, reporter)?,
         _ => by_rank(build_layers(&fine, settings, reporter)?, fine),
     };
     let (base, upper) = layers.split_last_mut().expect("there is always a base layer");

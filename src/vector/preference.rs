@@ -1,22 +1,29 @@
 //! A query vector that learns from relevance feedback.
 
+use serde::{Deserialize, Serialize};
+
 use super::Metric;
 use crate::{Error, Result};
 
 /// A vector that moves toward the items that a user likes and away from those that they do not.
 ///
-/// Each step is smaller than the last, and carries on part of it. The same feedback in the same
-/// order gives the same vector on every CPU.
+/// Each step carries on part of the last, and is smaller, down to a [floor](Self::min_rate). So it settles, and
+/// still follows a taste that changes. The same feedback in the same order gives the same vector on every CPU.
+/// It is saved with serde, and then goes on exactly where it was.
 ///
 /// ```
-/// use pilesearch::{Metric, Preference};
+/// use pilesearch::{Metric, Preference, serde_json};
 ///
 /// let mut taste = Preference::new([1.0, 0.0], Metric::Cosine)?;
 /// taste.toward(&[0.0, 1.0])?;
 /// assert!(taste.vector()[1] > 0.0);
-/// # Ok::<(), pilesearch::Error>(())
+///
+/// let saved = serde_json::to_string(&taste)?;
+/// assert_eq!(serde_json::from_str::<Preference>(&saved)?, taste);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Saved")]
 #[doc(alias("relevance feedback", "Rocchio"))]
 pub struct Preference {
     metric: Metric,
@@ -25,6 +32,31 @@ pub struct Preference {
     rate: f32,
     decay: f32,
     momentum: f32,
+    min_rate: f32,
+}
+
+/// The same, before it is checked.
+#[derive(Deserialize)]
+struct Saved {
+    metric: Metric,
+    vector: Vec<f32>,
+    velocity: Vec<f32>,
+    rate: f32,
+    decay: f32,
+    momentum: f32,
+    min_rate: f32,
+}
+
+impl TryFrom<Saved> for Preference {
+    type Error = Error;
+
+    fn try_from(saved: Saved) -> Result<Self> {
+        let Saved { metric, vector, velocity, rate, decay, momentum, min_rate } = saved;
+        Metric::L2.check(&velocity, vector.len())?;
+        let checked = Self::new(&vector, metric)?.dynamics(rate, decay, momentum)?;
+        // Scaling the vector again could change its last bits.
+        Ok(Self { vector, velocity, ..checked.min_rate(min_rate)? })
+    }
 }
 
 impl Preference {
@@ -35,7 +67,15 @@ impl Preference {
         metric.check(start, start.len())?;
         let vector = metric.canonical(start);
         let velocity = vec![0.0; start.len()];
-        Ok(Self { metric, vector, velocity, rate: 0.3, decay: 0.9, momentum: 0.3 })
+        Ok(Self {
+            metric,
+            vector,
+            velocity,
+            rate: 0.3,
+            decay: 0.9,
+            momentum: 0.3,
+            min_rate: 0.3 / 10.0,
+        })
     }
 
     /// Sets the share of the way to an item that the next step goes, what that rate is multiplied
@@ -45,7 +85,19 @@ impl Preference {
         {
             Error::check_setting((0.0..=1.0).contains(&value), name, "from 0 to 1", value)?;
         }
-        Ok(Self { rate, decay, momentum, ..self })
+        Ok(Self { rate, decay, momentum, min_rate: rate / 10.0, ..self })
+    }
+
+    /// Sets the rate at which the decay stops, from 0 to 1. It is otherwise a tenth of the first rate, and
+    /// [`dynamics`](Self::dynamics) sets it to that. With 0, the vector stops moving in the end.
+    pub fn min_rate(self, min_rate: f32) -> Result<Self> {
+        Error::check_setting(
+            (0.0..=1.0).contains(&min_rate),
+            "the least rate",
+            "from 0 to 1",
+            min_rate,
+        )?;
+        Ok(Self { min_rate, ..self })
     }
 
     /// The vector to search for.
@@ -74,7 +126,7 @@ impl Preference {
         self.metric.check(&moved, moved.len())?;
         self.vector = self.metric.canonical(&moved);
         self.velocity = velocity;
-        self.rate *= self.decay;
+        self.rate = (self.rate * self.decay).max(self.min_rate);
         Ok(())
     }
 }

@@ -64,13 +64,13 @@ pub enum Construction {
     /// Compares each node with the clusters around it, and stores the nodes of a cluster together.
     #[doc(alias("PiPNN", "k-means", "partition"))]
     #[default]
-    Clusters,
+    Bulk,
     /// Inserts the nodes one by one, as in the HNSW paper. It is slower to build and to search, and gives the
     /// bytes of release 0.1.
     Insertion,
 }
 
-named_choices!(Construction, "the graph's construction": Clusters = "clusters", Insertion = "insertion");
+named_choices!(Construction, "the graph's construction": Bulk = "bulk", Insertion = "insertion");
 named_choices!(CodeKind, "the kind of codes": I8 = "i8", RaBitQ1 = "rabitq1", RaBitQ2 = "rabitq2", RaBitQ4 = "rabitq4", Fast = "fast");
 named_choices!(GraphEncoding, "the graph's encoding": Csr = "csr", Ring = "ring");
 

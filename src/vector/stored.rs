@@ -20,7 +20,7 @@ impl HNSWSettings {
             graph_encoding.stored(),
         );
         space.construction =
-            (construction == Construction::Clusters).then_some(schema::Construction::Clusters);
+            (construction == Construction::Bulk).then_some(schema::Construction::Clusters);
         space
     }
 
@@ -53,8 +53,7 @@ impl HNSWSettings {
         let metric = *Metric::ALL.iter().find(|it| it.stored() as u8 == metric)?;
         let codes = *CodeKind::ALL.iter().find(|it| it.stored() as u8 == codes)?;
         let graph_encoding = *GraphEncoding::ALL.iter().find(|it| it.stored() as u8 == encoding)?;
-        let construction =
-            if is_clustered { Construction::Clusters } else { Construction::Insertion };
+        let construction = if is_clustered { Construction::Bulk } else { Construction::Insertion };
         let settings =
             Self { dimension, metric, m, ef_construction, codes, graph_encoding, construction };
         settings.check().is_ok().then_some(settings)

@@ -265,6 +265,7 @@ fn methods_that_cannot_fail_give_no_damaged_value_and_their_twins_fail() {
         [pile, &damaged("index", b"KEYS")].map(|it| view::<BM25Index>(it, "index"));
     let keys: Vec<Value> = index.keys().collect();
     assert!(keys.len() < sound.len() && sound.keys().take(keys.len()).eq(keys));
+    assert!(sound.try_terms().is_ok() && index.try_terms().is_err());
     assert!(index.try_keys().is_err() && index.try_document_frequency("w1").is_err());
 
     let [sound, graph] =
@@ -275,6 +276,7 @@ fn methods_that_cannot_fail_give_no_damaged_value_and_their_twins_fail() {
     let [sound, facts] =
         [pile, &damaged("facts", b"VALS")].map(|it| view::<TribleSet>(it, "facts"));
     assert!(facts.iter().all(|fact| sound.contains(&fact)) && facts.try_iter().is_err());
+    assert!(sound.iter().any(|fact| facts.try_contains(&fact).is_err()));
     for derived in [sound.union(&facts), facts.difference(&sound), sound.intersection(&facts)] {
         assert!(MemoryStore::new().put(&derived).is_err());
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use pilesearch::prelude::*;
-use pilesearch::{BlobRanges, Error, Hash, Key, PartialPile, Result};
+use pilesearch::{BlobRanges, Error, Hash, Key, RemotePile, Result};
 use pilesearch_formats::encrypted::{COPIES, FIRST_PAGE, NONCE, SEALED_PAGE};
 
 use crate::specimen::{READS, Specimen};
@@ -227,7 +227,7 @@ fn a_repair_undoes_a_flip_anywhere_and_loses_only_the_blob_of_a_lost_page() {
 fn a_partial_pile_fetches_and_decrypts_only_what_it_needs() {
     let (pile, key) = Specimen::get().encrypted();
     let file = pile.bytes();
-    let search = |remote: PartialPile| {
+    let search = |remote: RemotePile| {
         let mut fetched = 0;
         loop {
             let collection = remote.resolve("main").and_then(|it| Collection::open(&remote, it));
@@ -235,21 +235,25 @@ fn a_partial_pile_fetches_and_decrypts_only_what_it_needs() {
                 Err(Error::Pending) => {}
                 hits => return hits.map(|hits| (hits, fetched)),
             }
-            for range in remote.wanted() {
+            for range in remote.wanted().into_iter().map(|it| it.range) {
                 fetched += range.end - range.start;
-                remote.supply(range.start, file.slice(range.start as usize..range.end as usize));
+                remote.supply(
+                    "",
+                    range.start,
+                    file.slice(range.start as usize..range.end as usize),
+                );
             }
         }
     };
-    let remote = || PartialPile::new("remote", file.len() as u64);
-    let (hits, fetched) = search(remote().with_key(key)).unwrap();
+    let remote = |key| RemotePile::of_file("remote", file.len() as u64, key);
+    let (hits, fetched) = search(remote(Some(key))).unwrap();
     assert_eq!(
         hits,
         Collection::named(&pile, "main").unwrap().search(&Search::new().text("w77")).unwrap()
     );
     assert!(fetched < file.len() as u64 / 4);
-    assert!(matches!(search(remote()), Err(Error::NeedsKey { .. })));
-    assert!(matches!(search(remote().with_key(self::key())), Err(Error::WrongKey { .. })));
+    assert!(matches!(search(remote(None)), Err(Error::NeedsKey { .. })));
+    assert!(matches!(search(remote(Some(self::key()))), Err(Error::WrongKey { .. })));
 }
 
 #[test]
@@ -259,8 +263,8 @@ fn a_pile_cut_anywhere_is_refused_or_whole_for_both_readers() {
     commit(&path, &key(), vec![1; 3_000]);
     let whole = Bytes::from(fs::read(path).unwrap());
     for length in (0..whole.len()).step_by(61) {
-        let remote = PartialPile::new("remote", length as u64).with_key(key());
-        remote.supply(0, whole.slice(..length));
+        let remote = RemotePile::of_file("remote", length as u64, Some(key()));
+        remote.supply("", 0, whole.slice(..length));
         let found = remote.resolve("main").and_then(|it| remote.get::<Bytes>(it)).ok();
         assert_eq!(found, main_of(&whole[..length]).ok());
         assert_eq!(found.is_some(), length >= whole.len() - SEALED_PAGE, "{length}");

@@ -81,3 +81,37 @@ fn a_preference_takes_shrinking_steps_with_momentum() {
     assert_eq!(taste.vector(), [4.0 + 0.25 * 4.0 - 0.25 * 8.0]);
     assert!(taste.toward(&[1.0, 2.0]).is_err());
 }
+
+#[test]
+fn a_preference_follows_a_change_of_taste_after_much_feedback() {
+    let after_a_change = |mut taste: Preference| {
+        (0..1000).for_each(|_| taste.toward(&[1.0, 0.0]).unwrap());
+        (0..100).for_each(|_| taste.toward(&[0.0, 1.0]).unwrap());
+        taste.vector()[1]
+    };
+    let taste = Preference::new([1.0, 1.0], Metric::Cosine).unwrap();
+    assert!(after_a_change(taste.clone()) > 0.95);
+    assert!(after_a_change(taste.min_rate(0.0).unwrap()) < 0.1);
+}
+
+#[test]
+fn a_saved_preference_goes_on_where_it_was_and_a_bad_one_is_refused() {
+    let mut taste = Preference::new([0.3, 0.7, 0.1], Metric::Cosine).unwrap();
+    taste.away(&[0.9, 0.1, 0.2]).unwrap();
+    let saved = serde_json::to_string(&taste).unwrap();
+    let mut loaded: Preference = serde_json::from_str(&saved).unwrap();
+    [&mut taste, &mut loaded].into_iter().for_each(|it| it.toward(&[0.0, 0.2, 0.9]).unwrap());
+    assert_eq!(loaded, taste);
+
+    // What this release saves must load in every later one.
+    let pinned = r#"{"metric":"l2","vector":[4.0],"velocity":[4.0],"rate":0.25,"decay":0.5,"momentum":0.25,"min_rate":0.05}"#;
+    let mut loaded: Preference = serde_json::from_str(pinned).unwrap();
+    assert_eq!(serde_json::to_string(&loaded).unwrap(), pinned);
+    loaded.away(&[12.0]).unwrap();
+    assert_eq!(loaded.vector(), [3.0]);
+    for (good, bad) in
+        [(r#""velocity":[4.0]"#, r#""velocity":[]"#), (r#""decay":0.5"#, r#""decay":2"#)]
+    {
+        assert!(serde_json::from_str::<Preference>(&pinned.replace(good, bad)).is_err(), "{bad}");
+    }
+}

@@ -298,7 +298,7 @@ fn a_query_that_is_far_from_the_crowd_goes_on_longer_by_default() {
 fn either_construction_keeps_its_recall_where_a_node_meets_few_of_the_others() {
     let mut vectors = uneven(&mut Rng::with_seed(11), 12_040, 32);
     let queries = vectors.split_off(12_000);
-    let cases = Metric::ALL.iter().map(|&metric| (metric, Construction::Clusters));
+    let cases = Metric::ALL.iter().map(|&metric| (metric, Construction::Bulk));
     for (metric, construction) in cases.chain([(Metric::Cosine, Construction::Insertion)]) {
         let settings = HNSWSettings::new(32).metric(metric).construction(construction);
         let twins = Twins::with(settings.ef_construction(64), &vectors);

@@ -24,6 +24,8 @@ mod last_commit;
 mod lenient;
 #[cfg(feature = "input")]
 mod meaning;
+#[cfg(all(feature = "encryption", feature = "remote"))]
+mod memory_pile;
 mod options;
 mod ordering;
 mod passages;

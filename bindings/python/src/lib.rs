@@ -1,10 +1,14 @@
 //! `pilesearch._native`. The Python package gives these their friendly signatures.
 
+mod command;
+mod documents;
 mod errors;
+mod hit;
 mod input;
 mod key;
 mod models;
 mod pile;
+mod preference;
 mod query;
 mod remote;
 mod search;
@@ -17,14 +21,18 @@ mod work;
 mod native {
     #[pymodule_export]
     use crate::{
+        command::{command, dump},
+        documents::Documents,
         errors::DamagedError,
+        hit::Hit,
         input::{Input, Rows},
-        key::{Key, is_remote, needs_key},
+        key::{Key, Memory, is_remote, needs_key},
         models::{Models, Reranker},
-        pile::{diff, log, names, open, open_several, repair, squash, verify},
+        pile::{diff, log, names, open, open_several, repair, size, squash, verify},
+        preference::Preference,
         query::query,
         remote::{push, squash_packs, unset_pushed},
-        search::{Hit, Settings},
+        search::Settings,
         shards::{Shard, Uploader, Writer, census, complete, merge_censuses, parcels, plan},
         update::Update,
         view::View,

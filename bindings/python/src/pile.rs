@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use pilesearch::remote::{self, AnyPile};
-use pilesearch::{Damage, Error, Hash, Pile, Progress, pipeline};
+use pilesearch::remote::{AnyPile, State};
+use pilesearch::{Damage, Error, Pile, Progress, pipeline};
 use pyo3::prelude::*;
 
 use crate::key::{Access, Key};
@@ -13,7 +13,7 @@ use crate::work;
 
 /// Opens a pile for reading, and says so if the end of a file is passed over.
 fn open_reader(py: Python<'_>, access: &Access) -> PyResult<AnyPile> {
-    let opened = work::run_here(py, || remote::open(&access.0, &access.options()))?;
+    let opened = work::run_here(py, || access.open())?;
     if let AnyPile::Local(pile) = &opened
         && let length @ 1.. = pile.tail()
     {
@@ -65,6 +65,12 @@ pub fn names(py: Python<'_>, pile: Access) -> PyResult<Vec<(String, String)>> {
     Ok(names.into_iter().map(|(name, hash)| (name, hash.to_string())).collect())
 }
 
+/// How many blobs and bytes the pile has, and whether it is encrypted.
+#[pyfunction]
+pub fn size(py: Python<'_>, pile: Access) -> PyResult<((u64, u64), bool)> {
+    work::run_here(py, || pile.open().and_then(|pile| Ok((pile.size()?, pile.is_encrypted()))))
+}
+
 /// Each sign with its id. Changed settings are noted.
 #[pyfunction]
 pub fn diff(
@@ -86,13 +92,13 @@ pub fn diff(
 #[pyfunction]
 pub fn log(py: Python<'_>, pile: Access, name: &str) -> PyResult<Vec<(String, SystemTime)>> {
     let pile = open_reader(py, &pile)?;
-    let state = |(hash, time): (Hash, _)| (hash.to_string(), time);
+    let state = |it: State| (it.hash.to_string(), it.time);
     work::run_here(py, || pile.log(name)?.into_iter().map(|it| it.map(state)).collect())
 }
 
 #[pyfunction]
 pub fn verify(py: Python<'_>, pile: Access) -> PyResult<Vec<String>> {
-    work::run(py, None, |_| match remote::open(&pile.0, &pile.options())? {
+    work::run(py, None, |_| match pile.open()? {
         AnyPile::Local(pile) => Ok(pile.verify().iter().map(ToString::to_string).collect()),
         remote => match remote.check() {
             Err(fault @ (Error::DamagedBlob { .. } | Error::MissingBlob { .. })) => {
@@ -124,7 +130,7 @@ pub fn squash(
     new_key: Option<Key>,
 ) -> PyResult<()> {
     work::run(py, None, |job| {
-        let mut writer = pile.open().and_then(|_| job.open_writer(&pile.0, pile.key()))?;
+        let mut writer = pile.open_writer(job)?;
         let key = new_key.as_ref().map(|key| &key.0);
         let notices = match purge {
             true => pipeline::purge_with_key(&mut writer, key, Some(job.clone())),

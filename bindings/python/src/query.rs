@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use pilesearch::datalog::{Answer, Query};
 use pilesearch::serde_json::Value as Json;
-use pilesearch::{Answer, Query};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;

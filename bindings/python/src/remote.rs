@@ -1,7 +1,6 @@
 //! What changes a pushed pile.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::time::Duration;
 
 use pilesearch::remote::{self, Options, Transferred};
@@ -15,7 +14,7 @@ use crate::work;
 #[pyfunction]
 pub fn push(
     py: Python<'_>,
-    from: PathBuf,
+    from: Access,
     to: Access,
     names: Vec<String>,
     expect: Option<String>,
@@ -26,7 +25,11 @@ pub fn push(
             .into_iter()
             .fold(to.options().resend(resend), Options::expect)
             .progress(job.clone());
-        remote::push(from, &to.0, &Vec::from_iter(names.iter().map(String::as_str)), &options)
+        let names = Vec::from_iter(names.iter().map(String::as_str));
+        match from.3 {
+            Some(_) => from.open()?.push(&to.0, &names, &options),
+            None => remote::push(&from.0, &to.0, &names, &options),
+        }
     })?;
     Ok((names.into_iter().map(|(name, hash)| (name, hash.to_string())).collect(), blobs, bytes))
 }

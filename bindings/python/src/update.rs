@@ -26,9 +26,8 @@ impl Update {
         min_documents: Option<&str>,
         threads: Option<usize>,
     ) -> PyResult<Self> {
-        pile.check_is_local().or_raise()?;
         let least = min_documents.map(str::parse).transpose().or_raise()?;
-        let update = pipeline::Update::new(&pile.0, name).key(pile.key().cloned());
+        let update = pile.update(name).or_raise()?;
         let update = expect.into_iter().fold(update, pipeline::Update::expect);
         Ok(Self {
             update: least.into_iter().fold(update, pipeline::Update::min_documents),

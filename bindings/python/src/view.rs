@@ -2,7 +2,6 @@
 
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use pilesearch::{Collection, Collections, Error, PerSpace, Profile, QueryVector, Search};
 use pyo3::prelude::*;
@@ -10,8 +9,10 @@ use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::{PyByteArray, PyList};
 use rayon::prelude::*;
 
+use crate::documents::Documents;
 use crate::errors::to_json;
-use crate::search::{Hit, Settings};
+use crate::hit::Hit;
+use crate::search::Settings;
 use crate::work;
 
 /// A batch looks for Ctrl-C each time that it has embedded this many.
@@ -28,12 +29,6 @@ impl View {
     /// What all methods but the searches act on.
     pub fn first(&self) -> &Collection {
         &self.0.all()[0]
-    }
-
-    fn wrap(view: &Bound<'_, Self>, search: Search, hits: Vec<pilesearch::Hit>) -> Vec<Hit> {
-        let search = Arc::new(search);
-        let hit = |hit| Hit { hit, search: search.clone(), view: view.clone().unbind() };
-        hits.into_iter().map(hit).collect()
     }
 }
 
@@ -70,6 +65,14 @@ impl View {
         to_json(self.first().schema())
     }
 
+    fn summary(&self, py: Python<'_>) -> PyResult<String> {
+        to_json(&work::run(py, None, |_| self.first().summary())?)
+    }
+
+    fn documents(&self, py: Python<'_>) -> PyResult<Documents> {
+        work::run_here(py, || Documents::of(self.first()))
+    }
+
     fn __len__(&self) -> usize {
         self.0.all().iter().map(Collection::len).sum()
     }
@@ -100,7 +103,7 @@ impl View {
             let search = settings.search(text, vectors)?.k(k);
             Ok((collections.search(&search)?, search))
         })?;
-        Ok(Self::wrap(view, search, hits))
+        Ok(Hit::all(view, &search, hits))
     }
 
     fn explain(
@@ -116,7 +119,7 @@ impl View {
             Ok((collections.profile(&search)?, search))
         })?;
         let stages = stages.into_iter().map(|(stage, time)| (stage, time.as_secs_f64())).collect();
-        Ok((Self::wrap(view, search, hits), work.iter().map(ToString::to_string).collect(), stages))
+        Ok((Hit::all(view, &search, hits), work.iter().map(ToString::to_string).collect(), stages))
     }
 
     fn suggest(&self, py: Python<'_>, text: &str) -> PyResult<Option<String>> {
@@ -174,7 +177,7 @@ impl View {
             }
             let failed = |cause| Error::Io { action: "write to", path: path.clone(), cause };
             let mut out = BufWriter::new(Collection::create_export(&path)?);
-            for line in self.first().export_with_vectors(&fields)? {
+            for line in self.first().export(&fields)? {
                 writeln!(out, "{}", job.check().and(line)?).map_err(failed)?;
             }
             out.flush().map_err(failed)

@@ -1,7 +1,17 @@
 /** Arguments as the module takes them: JSON, and attachments for what is large. */
 
 import { PilesearchError } from "./engine.js";
-import type { Fields, IndexOptions, PerSpace, QueryOptions, Search, Vector } from "./types.js";
+import type {
+  AddOptions,
+  Documents,
+  Fields,
+  IndexOptions,
+  PerSpace,
+  QueryOptions,
+  Schema,
+  Search,
+  Vector,
+} from "./types.js";
 
 export type Encoded = [json: unknown, attachments: Uint8Array[]];
 
@@ -24,6 +34,17 @@ function inSnakeCase(options: object): Record<string, unknown> {
 
 function idsOf(ids: unknown): string[] {
   return [ids ?? []].flat().map(String);
+}
+
+/** A text is one, although it can be iterated. */
+function oneOrMany<T>(given: T | Iterable<T>): Iterable<T> {
+  if (given == null) throw new PilesearchError(`expected one or many, but got ${given}`);
+  const isMany = typeof given === "object" && Symbol.iterator in given;
+  return isMany ? given : [given as T];
+}
+
+export function key(given: string | Uint8Array | undefined): Uint8Array | undefined {
+  return typeof given === "string" ? new TextEncoder().encode(given) : given;
 }
 
 function admitted(within: Search["within"]): string[] | undefined {
@@ -88,20 +109,32 @@ export function query(text: string, options: QueryOptions, explain: boolean): un
   };
 }
 
-export function build(documents: Iterable<Fields | string>, options: IndexOptions): Encoded {
+export function build(documents: Documents, options: IndexOptions): [object, Uint8Array[]] {
   const { vectors, vectorField, embed, ...rest } = options;
   const arrays = bySpace(vectors);
   const model = bySpace(options.model).find(([space]) => (space ?? "default") === "default");
   const row = (it: Fields | string) =>
     JSON.stringify(typeof it === "string" ? { text: it } : it, spelt);
   const json = {
-    documents: Array.from(documents, row),
+    documents: Array.from(oneOrMany(documents), row),
     options: inSnakeCase(rest),
     spaces: arrays.map(([space]) => space),
     vector_fields: bySpace(vectorField),
     embedder: isGiven(embed, "embed") ? (model?.[1] ?? "") : undefined,
   };
   return [json, arrays.map(([, rows]) => (rows instanceof Uint8Array ? rows : npy(rows)))];
+}
+
+export function add(documents: Documents, options: AddOptions, schema: Schema): Encoded {
+  const { merge = false, ...rest } = options;
+  const [input, arrays] = build(documents, rest);
+  // With no name, the function stands for the model that the collection records.
+  const json = { ...input, embedder: schema.embed ? "" : undefined };
+  return [merge ? { merge: json } : { add: json }, arrays];
+}
+
+export function deletion(ids: string | number | Iterable<string | number>): Encoded {
+  return [{ delete: admitted([...oneOrMany(ids)]) }, []];
 }
 
 function npy(rows: Vector[]): Uint8Array {

@@ -57,7 +57,7 @@ export class Engine {
   private main!: Exports;
   private languages!: Exports;
 
-  /** One that can build, query and decrypt takes a larger module. */
+  /** One that can write, query and decrypt takes a larger module. */
   static async start(isFull: boolean): Promise<Engine> {
     const engine = new Engine();
     const relay = (address: number, length: number) => {
@@ -67,6 +67,13 @@ export class Engine {
     engine.main = await instantiate(isFull ? "builder.wasm" : "pilesearch.wasm", {
       languages: { relay },
       clock: { now: () => performance.now() },
+      platform: {
+        date: () => Date.now(),
+        random: (address: number, length: number) =>
+          void crypto.getRandomValues(
+            new Uint8Array(engine.main.memory.buffer, address >>> 0, length),
+          ),
+      },
     });
     return engine;
   }
@@ -74,6 +81,17 @@ export class Engine {
   /** Must come before any request that names a language. */
   async loadLanguages(): Promise<void> {
     this.languages ??= await instantiate("languages.wasm");
+    this.ask("languages");
+  }
+
+  get hasLanguages(): boolean {
+    return this.languages !== undefined;
+  }
+
+  /** A copy of the pile that is edited, from `offset` on. */
+  bytesFrom(offset: number): Uint8Array<ArrayBuffer> {
+    const attachment = new Uint8Array(Uint32Array.of(offset).buffer);
+    return call(this.main, [encoder.encode('"bytes"'), attachment]).slice();
   }
 
   ask<T>(request: unknown, attachments: Uint8Array[] = []): Reply<T> {

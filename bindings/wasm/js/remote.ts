@@ -112,6 +112,14 @@ export class Remote {
     return new Remote(engine, read);
   }
 
+  /** All of the pile, as it was opened. */
+  async whole(): Promise<Uint8Array> {
+    const { length } = this;
+    const found = length && (await this.read({ file: "", range: [0, length], length }));
+    if (found) return found[1].subarray(0, length);
+    throw new PilesearchError("a pushed folder can only be searched; `pull` makes a pile of it");
+  }
+
   /** Fetches them side by side. Searches that run at once share their requests. */
   async fetch(all: Wanted[]): Promise<void> {
     const start = (wanted: Wanted) => {

@@ -5,6 +5,9 @@ export type Vector = ArrayLike<number>;
 
 export type Fields = Record<string, unknown>;
 
+/** Objects, or texts for the field `text`; or one of those. */
+export type Documents = Iterable<Fields | string> | Fields | string;
+
 /** A model: gives a vector for each text, in order. */
 export type Embed = (
   texts: string[],
@@ -185,8 +188,21 @@ export interface IndexOptions {
   metric?: PerSpace<"cosine" | "l2" | "dot">;
   preset?: "compact" | "default" | "high-recall";
   codes?: PerSpace<"i8" | "rabitq1" | "rabitq2" | "rabitq4" | "fast">;
-  construction?: "clusters" | "insertion";
+  construction?: "bulk" | "insertion";
   m?: number;
   efConstruction?: number;
   model?: PerSpace<string>;
+}
+
+export interface BuildOptions extends IndexOptions {
+  /** The collection's name in its pile; `main` by default. */
+  name?: string;
+  /** Encrypt the pile, with this passphrase or the bytes of a key file. */
+  key?: string | Uint8Array;
+}
+
+/** The vectors of the new documents. Other options describe a new space, or must agree with the collection. */
+export interface AddOptions extends Omit<IndexOptions, "embed"> {
+  /** Change only the given fields and vectors. `null` removes one. */
+  merge?: boolean;
 }

@@ -38,7 +38,7 @@ pub extern "C" fn buffer(length: usize) -> *mut u8 {
 pub extern "C" fn call() -> usize {
     let mut buffers = take_buffers().into_iter();
     let request = buffers.next().unwrap_or_default();
-    REPLY.set(crate::answer(&request, buffers.collect()).into());
+    REPLY.set(crate::answer(&request, buffers.collect()));
     REPLY.with_borrow(Vec::len)
 }
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use pilesearch::{Collection, Language, Result, Standard};
+use pilesearch::{Language, Result};
 
 use crate::exports::take_buffers;
 
@@ -15,18 +15,6 @@ unsafe extern "C" {
 fn ask(request: &str) -> String {
     relay(request.as_ptr(), request.len());
     String::from_utf8(take_buffers().concat()).unwrap_or_default()
-}
-
-/// `collection` with its language, if it has one.
-pub fn supply(collection: Collection) -> Result<Collection> {
-    let name = collection.schema().analyser_name().to_owned();
-    match name.split_once(':') {
-        Some(("language", code)) => collection.with_analyser(language(code)?),
-        Some(("standard", code)) => {
-            collection.with_analyser(Standard::with_language(language(code)?))
-        }
-        _ => Ok(collection),
-    }
 }
 
 pub fn language(code: &str) -> Result<Language> {

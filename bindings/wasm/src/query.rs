@@ -4,11 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use pilesearch::datalog::{Answer, Query};
 use pilesearch::input::{Corpus, JsonRows};
-use pilesearch::{
-    Answer, Collection, Error, Handle, IndexOptions, MemoryStore, Progress, Query, RemotePile,
-    Result,
-};
+use pilesearch::{Collection, Error, IndexOptions, MemoryStore, Progress, Result};
 use serde::Deserialize;
 use serde_json::Value as Json;
 
@@ -28,17 +26,18 @@ pub struct Ask {
 }
 
 impl Ask {
-    pub fn answer(self, collection: &Collection, pile: Option<&RemotePile>) -> Result<Answer> {
+    /// `open` gives the facts that a reference stands for.
+    pub fn answer(
+        self,
+        collection: &Collection,
+        open: &dyn Fn(&str) -> Result<Collection>,
+    ) -> Result<Answer> {
         let mut query = Query::parse(&self.text)?.exact(self.exact).explain(self.explain);
         for (name, value) in self.params {
             query = query.param(name, value);
         }
         for (name, rows) in self.facts {
-            let facts = match (rows, pile) {
-                (Some(rows), _) => build(rows)?,
-                (None, Some(pile)) => Collection::open(pile, Handle::from_hash(pile.find(&name)?))?,
-                (None, None) => return Err(Error::UnknownName { name, known: Vec::new() }),
-            };
+            let facts = rows.map_or_else(|| open(&name), build)?;
             query = query.facts(name, facts);
         }
         let Some((start, milliseconds)) = self.time_limit else { return collection.query(&query) };

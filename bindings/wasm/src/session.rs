@@ -1,9 +1,13 @@
 //! The requests, and what they act on.
 
-use pilesearch::{Bytes, Collection, Collections, Error, Handle, RemotePile};
+use pilesearch::{
+    Bytes, Collection, Collections, Error, Handle, Language, RangeRequest, RemotePile,
+};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+#[cfg(feature = "build")]
+use crate::edit::{Edit, Editor};
 use crate::exports::CACHE_LINE;
 use crate::language;
 use crate::model::{self, Function};
@@ -24,10 +28,13 @@ enum Request {
     Open(String, Option<String>),
     /// The names of several collections, to be searched as one.
     Several(Vec<String>),
-    /// Gives the open collections their languages, once that module is loaded.
+    /// That module is loaded, so what is opened or built from now on gets its language.
     Languages,
+    /// The name to edit. The attachments are all of a pile, or nothing for a new one, and any key.
     #[cfg(feature = "build")]
-    Index(Box<crate::index::Build>),
+    Adopt(String),
+    #[cfg(feature = "build")]
+    Edit(Box<Edit>),
     #[cfg(feature = "build")]
     Query(Box<crate::query::Ask>),
     Search(Question),
@@ -44,6 +51,8 @@ type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 #[derive(Default)]
 pub struct Session {
     pile: Option<RemotePile>,
+    #[cfg(feature = "build")]
+    editor: Option<Editor>,
     /// Empty unless several collections were opened.
     names: Vec<String>,
     collections: Option<Collections>,
@@ -60,7 +69,7 @@ impl Session {
         }
         let (outcome, call) = (self.answer(request, attachments), model::finish());
         let wanted = self.pile.as_ref().map_or(Vec::new(), RemotePile::wanted);
-        let describe = |it: &pilesearch::Request| json!({ "file": *it.file, "range": [it.range.start, it.range.end], "length": it.length });
+        let describe = |RangeRequest { file, range, length, .. }: &RangeRequest| json!({ "file": **file, "range": [range.start, range.end], "length": length });
         match (outcome, call) {
             (Ok(answer), _) => return format!("{{\"ok\":{answer}}}"),
             // While bytes are wanted, the texts of a call may be those of the wrong hits.
@@ -99,6 +108,10 @@ impl Session {
             Request::Relocate(file) => {
                 encode(pile()?.relocate(&file, attachments.swap_remove(0).into())?)
             }
+            #[cfg(feature = "build")]
+            Request::Size if self.editor.is_some() => {
+                encode(self.editor.as_ref().map(|it| it.bytes().len()))
+            }
             Request::Size => encode(pile()?.size()?),
             Request::Open(name, at) => {
                 let handle = match at {
@@ -115,13 +128,23 @@ impl Session {
                 self.opened(all)
             }
             Request::Languages => {
-                let all = collections()?.all().iter().cloned().map(language::supply);
-                self.opened(all.collect::<Result<_, _>>()?)
+                Language::provide(language::language);
+                encode(())
             }
             #[cfg(feature = "build")]
-            Request::Index(build) => self.opened(vec![build.run(attachments)?]),
+            Request::Adopt(name) => {
+                let key = attachments.get(1).map(pilesearch::Key::new).transpose()?;
+                self.editor = Some(Editor::new(aligned(attachments.swap_remove(0)), name, key));
+                encode(())
+            }
             #[cfg(feature = "build")]
-            Request::Query(ask) => encode(ask.answer(first()?, self.pile.as_ref())?),
+            Request::Edit(edit) => {
+                let edited =
+                    self.editor.as_ref().ok_or("there is no pile")?.apply(*edit, attachments)?;
+                self.opened(vec![edited])
+            }
+            #[cfg(feature = "build")]
+            Request::Query(ask) => encode(ask.answer(first()?, &|it| self.open_at(it))?),
             Request::Search(question) => encode(question.hits(collections()?, &attachments)?),
             Request::Explain(question) => encode(question.explain(collections()?, &attachments)?),
             Request::Suggest(text) => encode(collections()?.suggest(&text)?),
@@ -147,6 +170,25 @@ impl Session {
             None => Collections::new(self.names.iter().zip(all))?,
         });
         facts
+    }
+}
+
+#[cfg(feature = "build")]
+impl Session {
+    pub fn bytes_from(&self, offset: usize) -> Vec<u8> {
+        let all = self.editor.as_ref().map_or_else(Bytes::empty, Editor::bytes);
+        all.get(offset..).unwrap_or_default().into()
+    }
+
+    fn open_at(&self, reference: &str) -> pilesearch::Result<Collection> {
+        match (&self.pile, &self.editor) {
+            (Some(pile), _) => Collection::open(pile, Handle::from_hash(pile.find(reference)?)),
+            (None, Some(editor)) => {
+                let pile = editor.snapshot()?;
+                Collection::open(&pile, Handle::from_hash(pile.find(reference)?))
+            }
+            (None, None) => Err(Error::UnknownName { name: reference.into(), known: Vec::new() }),
+        }
     }
 }
 

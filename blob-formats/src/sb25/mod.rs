@@ -100,6 +100,7 @@ impl Sb25 {
     }
 
     /// Like [`open`](Self::open), for bytes that are loaded as they are read.
+    #[doc(hidden)]
     pub fn open_lazy(bytes: LazyBytes) -> Result<Self> {
         let sections = Sections::open_lazy(FORMAT, bytes)?;
         let header: Header = sections.header()?;
@@ -170,6 +171,7 @@ impl Sb25 {
 
     /// The words as values, and the table that spells out those whose values are hashes. A word is as it was
     /// written if the index records that, and otherwise a term.
+    #[doc(hidden)]
     pub fn dictionaries(&self) -> [&Table; 2] {
         [self.vocabulary().map_or(self.terms(), |it| it.words()), self.long_terms()]
     }
@@ -208,6 +210,7 @@ impl Sb25 {
     }
 
     /// Where that term's list and its impacts lie, for reading ahead. They may not be loaded.
+    #[doc(hidden)]
     pub fn extents(&self, term: u32) -> [&[u8]; 2] {
         let (list, impacts) = self.ranges(term);
         [&self.lists.unloaded()[list], self.impacts.unloaded()[impacts].as_bytes()]

@@ -12,6 +12,7 @@ use crate::fences::Fence;
 impl Sb25 {
     /// The [hints](crate::lazy::LazyBytes::remote) for this blob: the number of fences of its keys (u32), those
     /// fences, and those of its terms.
+    #[doc(hidden)]
     pub fn hints(&self) -> Bytes {
         let (keys, terms) = (self.keys.fences(), self.terms.fences());
         [&(keys.len() as u32).to_le_bytes(), keys.as_bytes(), terms.as_bytes()].concat().into()
@@ -29,6 +30,7 @@ impl Sb25 {
 
     /// Prefetches what it takes to find a term's frequency and where its postings lie. It is to be called with
     /// each of [`STEPS`](crate::table::Table::STEPS) in turn.
+    #[doc(hidden)]
     pub fn prefetch_term(&self, term: &Value, step: usize) {
         let ranks = self.terms.prefetch_search(term.trimmed(), step);
         if !ranks.is_empty() {
@@ -38,6 +40,7 @@ impl Sb25 {
     }
 
     /// Prefetches the postings of the term of rank `term`, and with `masks` the fields that each is in.
+    #[doc(hidden)]
     pub fn prefetch_postings(&self, term: u32, masks: bool) {
         let (list, impacts) = self.ranges(term);
         self.lists.prefetch(list.start..list.end + 8);
@@ -46,6 +49,7 @@ impl Sb25 {
     }
 
     /// Prefetches the frequency of each of the terms at `ranks`.
+    #[doc(hidden)]
     pub fn prefetch_frequencies(&self, ranks: Range<u32>) {
         self.first_postings.prefetch(ranks.start as usize..ranks.end as usize + 1);
     }

@@ -117,6 +117,7 @@ impl Table {
     }
 
     /// Loads all of the table.
+    #[doc(hidden)]
     pub fn load(&self) {
         self.entries.prefetch(0..usize::MAX);
         self.blocks.all();
@@ -201,6 +202,7 @@ impl Table {
 
     /// Where [`value`](Self::value) starts to read the entries, for prefetching.
     #[inline]
+    #[doc(hidden)]
     pub fn address(&self, rank: u32) -> *const u8 {
         let offset = self.blocks.row(rank as usize / BLOCK).map_or(0, |block| block.offset.get());
         self.entries.unloaded().as_ptr().wrapping_add(offset as usize)
@@ -225,6 +227,7 @@ impl Table {
     /// The entries as they are stored, from the last restart point at or before `rank`. Each comes as its
     /// rank, how many bytes it shares with the entry before, and its other bytes.
     #[inline]
+    #[doc(hidden)]
     pub fn front_coded(&self, rank: u32) -> impl Iterator<Item = (u32, usize, &[u8])> {
         FrontCoded::new(self, rank)
     }

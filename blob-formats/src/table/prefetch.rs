@@ -8,18 +8,21 @@ use crate::fences::{self, Fence};
 impl Table {
     /// A prefetch takes these steps, each of which may read what the one before has asked for. To have many
     /// searches share their round trips, take each step for all of them before the next.
+    #[doc(hidden)]
     pub const STEPS: Range<usize> = 0..2;
 
     /// Without fences, the list of blocks is fetched whole, if it has at most this many.
     const MAX_FETCHED_BLOCKS: usize = 1 << 16;
 
     /// Whether reading an entry may take a round trip.
+    #[doc(hidden)]
     pub fn is_remote(&self) -> bool {
         self.entries.is_remote()
     }
 
     /// Takes a step of prefetching what [`search`](Self::search) reads. In one of them, it gives some ranks
     /// among which the entry is, if it is there.
+    #[doc(hidden)]
     pub fn prefetch_search(&self, wanted: &[u8], step: usize) -> Range<usize> {
         let blocks = match (self.fences.as_ref().and_then(|it| fences::around(it, wanted)), step) {
             _ if !self.entries.is_remote() => return 0..0,
@@ -46,6 +49,7 @@ impl Table {
     }
 
     /// Takes a step of prefetching the entries at `ranks`.
+    #[doc(hidden)]
     pub fn prefetch_ranks(&self, ranks: Range<u32>, step: usize) {
         let blocks = ranks.start as usize / BLOCK..(ranks.end as usize).div_ceil(BLOCK);
         match step {

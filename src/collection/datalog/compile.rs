@@ -94,7 +94,10 @@ impl<'a> Compiler<'a> {
             }
             ClauseKind::Comparison(comparison) => {
                 // A field that the variable is in reads only the range that passes.
-                let is_in_field = |other: &Clause| matches!(&other.kind, ClauseKind::Atom(atom) if self.ranges_over(atom, comparison.left.number));
+                let is_in_field = |other: &Clause| match &other.kind {
+                    ClauseKind::Atom(atom) => self.ranges_over(atom, comparison.left.number),
+                    _ => false,
+                };
                 match self.range_of(comparison)? {
                     Some(_) if body.clauses.iter().any(is_in_field) => Ok(Formula::default()),
                     _ => self.comparison(comparison),

@@ -1,13 +1,13 @@
 //! `find!` as text, which is compiled for the same join. `docs/queries.md` is the guide.
-//!
-//! | Stage | Makes | In |
-//! |---|---|---|
-//! | parse | a [`Program`] | `syntax`, `ast` |
-//! | scope | a number for each variable, and the conjunction that declares it | `scope` |
-//! | resolve | the relation of each atom | `catalogue` |
-//! | type | the kind of each variable, and the value of each constant | `kinds` |
-//! | compile | a formula | `compile`, `compare`, `search` |
-//! | run | the rows: counted, ordered and cut | `run`, `table` |
+
+// | Stage | Makes | In |
+// |---|---|---|
+// | parse | a `Program` | `syntax`, `ast` |
+// | scope | a number for each variable, and the conjunction that declares it | `scope` |
+// | resolve | the relation of each atom | `catalogue` |
+// | type | the kind of each variable, and the value of each constant | `kinds` |
+// | compile | a formula | `compile`, `compare`, `search` |
+// | run | the rows: counted, ordered and cut | `run`, `table` |
 
 mod ast;
 mod catalogue;
@@ -37,7 +37,7 @@ use crate::{Collection, Error, Filter, Progress, Result};
 ///
 /// ```
 /// use pilesearch::prelude::*;
-/// use pilesearch::Query;
+/// use pilesearch::datalog::Query;
 ///
 /// let mut builder = CollectionBuilder::new(Schema::new().text("text").tag("kind_of"))?;
 /// builder.insert(Document::new("cat").field("text", "a furry pet").field("kind_of", "mammal"))?;

@@ -1,4 +1,4 @@
-//! The parser of [`Query::parse`](crate::Query::parse). Keywords may be in any case.
+//! The parser of [`Query::parse`](crate::datalog::Query::parse). Keywords may be in any case.
 //!
 //! ```text
 //! query   = "find" column { [","] column } "where" body [ "order" "by" key { [","] key } ] [ "limit" term ]

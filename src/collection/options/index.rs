@@ -130,7 +130,7 @@ pub struct IndexOptions {
     #[cfg_attr(feature = "cli", arg(long, value_name = "ENCODING"))]
     pub graph_encoding: Option<GraphEncoding>,
 
-    /// How the graph is built: clusters (default), or the slower insertion, which gives the bytes of 0.1
+    /// How the graph is built: bulk (default), or the slower insertion, which gives the bytes of 0.1
     #[cfg_attr(feature = "cli", arg(long, value_name = "METHOD"))]
     pub construction: Option<Construction>,
 

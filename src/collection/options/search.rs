@@ -67,7 +67,7 @@ pub struct SearchRequest {
     #[cfg_attr(feature = "cli", arg(long = "where", value_name = "EXPR"))]
     pub filter: Option<String>,
 
-    /// Only the documents with these ids, such as those of an [`Answer`](crate::Answer). An empty list leaves none.
+    /// Only the documents with these ids, such as those of an [`Answer`](crate::datalog::Answer). An empty list leaves none.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(feature = "cli", arg(skip))]
     pub within: Option<Vec<String>>,
@@ -157,7 +157,7 @@ impl SearchRequest {
     }
 
     /// The field and the order that [`sort`](Self::sort) spells.
-    pub fn sorting(&self) -> Option<(&str, Order)> {
+    pub(crate) fn sorting(&self) -> Option<(&str, Order)> {
         let sort = self.sort.as_deref()?;
         let with_order = sort
             .rsplit_once(':')

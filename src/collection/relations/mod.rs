@@ -1,5 +1,5 @@
 //! A collection's text, vectors and fields as relations: the constraints for [`find!`](crate::find), and the
-//! parts from which a [`Query`](crate::Query) is compiled.
+//! parts from which a [`Query`](crate::datalog::Query) is compiled.
 //!
 //! In `find!`, a document's variable holds its id as a [`Value`]. [`Collection::id`] spells a long one out again.
 
@@ -103,7 +103,7 @@ impl Collection {
     }
 
     /// Holds if one or more steps along the field `name`, whose values are ids, lead from `from` to `to`.
-    /// Cycles are fine. In a [`Query`](crate::Query) this is written `name+(?from, ?to)`.
+    /// Cycles are fine. In a [`Query`](crate::datalog::Query) this is written `name+(?from, ?to)`.
     #[doc(alias("transitive closure", "property path"))]
     pub fn reaches(
         &self,

@@ -277,7 +277,7 @@ impl Search {
     }
 
     /// Whether the search has a vector, or a document to take one from.
-    pub fn has_vectors(&self) -> bool {
+    pub(crate) fn has_vectors(&self) -> bool {
         !self.vectors.is_empty() || !self.examples.is_empty()
     }
 

@@ -83,12 +83,14 @@ impl Collections {
     }
 
     /// The same names, each for what `change` makes of its collection, such as one with its model.
+    #[doc(hidden)]
     pub fn try_map(self, change: impl FnMut(Collection) -> Result<Collection>) -> Result<Self> {
         let collections = self.collections.into_iter().map(change).collect::<Result<_>>()?;
         Ok(Self { collections, ..self })
     }
 
     /// The place in [`all`](Self::all) of the collection that gave `hit`.
+    #[doc(hidden)]
     pub fn place_of(&self, hit: &Hit) -> usize {
         self.names.iter().position(|name| Some(name) == hit.collection.as_ref()).unwrap_or(0)
     }
@@ -106,6 +108,7 @@ impl Collections {
 
     /// Like [`profile`](Self::profile), for a platform without [`Instant`], such as a browser. `clock` tells
     /// the time since any fixed moment.
+    #[doc(hidden)]
     pub fn profile_by(&self, search: &Search, clock: &dyn Fn() -> Duration) -> Result<Profile> {
         let recorder = Recorder::new(clock);
         let hits = self.read(|all| self.hits(all, search, Some(&recorder)))?;
@@ -136,6 +139,11 @@ impl Collections {
         let mut totals: Vec<(String, usize)> = all.chunk_by(|a, b| a.0 == b.0).map(total).collect();
         sort::by(&mut totals, |a, b| b.1.cmp(&a.1));
         Ok(totals)
+    }
+
+    /// The collection that has the document of `hit`, which a search of these gave.
+    pub fn collection_of(&self, hit: &Hit) -> &Collection {
+        &self.collections[self.place_of(hit)]
     }
 
     /// As [`Collection::suggest`].

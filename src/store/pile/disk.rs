@@ -6,6 +6,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use anybytes::Bytes;
 use pilesearch_formats::encrypted::{FIRST_PAGE, is_encrypted};
@@ -41,6 +42,11 @@ pub(super) trait Disk: Send + Sync {
     /// After the first slot, only whole pages of this size become durable, and damage takes one whole.
     fn page_size(&self) -> usize {
         SLOT
+    }
+
+    /// The time of a commit that is made now.
+    fn now(&self) -> SystemTime {
+        SystemTime::now()
     }
 
     fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()>;

@@ -9,6 +9,7 @@
 //! | a pile is encrypted | `encrypted`, which lies under `disk` and `image` |
 //! | garbage is collected | `squash` |
 //! | corruption is found and undone | `verify`, `records`, `salvage`, `tail`, `correction` |
+//! | a pile does without a file | `memory` |
 //! | the operating system is used | `disk`, `lock`, `paging`, `permissions` |
 
 mod appender;
@@ -21,6 +22,7 @@ mod encrypted;
 mod fetch;
 mod image;
 mod lock;
+mod memory;
 mod names;
 mod notice;
 mod paging;
@@ -38,11 +40,12 @@ mod verify;
 mod writer;
 
 pub(super) use self::encrypted::{assemble, pages_of};
+pub use self::memory::MemoryPile;
 pub use self::names::Move;
 pub use self::notice::Notice;
 pub(crate) use self::paging::{SparseReads, expect_scattered_reads};
 pub(super) use self::ranged::RangedPile;
-pub(super) use self::refs::{MIN_DIGITS, is_hex, prefixes_starting};
+pub(super) use self::refs::prefixes_starting;
 pub(crate) use self::salvage::Salvage;
 pub use self::snapshot::Snapshot;
 pub(super) use self::snapshot::{resolve, time_of};

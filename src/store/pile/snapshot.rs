@@ -84,7 +84,7 @@ impl Snapshot {
         path.is_file() && File::open(path).ok().and_then(start).is_some()
     }
 
-    fn unlock(file: &dyn ReadAt, path: &Path, key: Option<&Key>) -> Result<Self> {
+    pub(super) fn unlock(file: &dyn ReadAt, path: &Path, key: Option<&Key>) -> Result<Self> {
         match &encrypted::open(file, path, key)? {
             Some(cipher) => Self::load(&Decrypted { file, cipher }, path),
             None => Self::load(file, path),

@@ -135,10 +135,8 @@ impl Pile {
             return self.try_write(|appender| appender.disk.sync());
         }
 
-        self.commit_state(
-            names,
-            SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64,
-        )
+        let time = self.appender.disk.now().duration_since(SystemTime::UNIX_EPOCH);
+        self.commit_state(names, time.unwrap_or_default().as_millis() as u64)
     }
 
     /// Commits the pending blobs with these `names`, as of `time`.

@@ -17,7 +17,7 @@ const MAX_MERGED: u64 = 4 << 20;
 /// Some bytes that a [`RemotePile`] wants.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub struct Request {
+pub struct RangeRequest {
     /// The path within a pushed folder, or nothing for a pile that is one file.
     pub file: Arc<str>,
     /// Not empty, and within the file.
@@ -29,7 +29,7 @@ pub struct Request {
 /// Fetches for a pile, and blocks meanwhile.
 pub(crate) trait Host: Send + Sync {
     /// [Supplies](RemotePile::supply) `pile` with all `requests`, or [relocates](RemotePile::relocate) it.
-    fn answer(&self, requests: &[Request], pile: &RemotePile) -> Result<()>;
+    fn answer(&self, requests: &[RangeRequest], pile: &RemotePile) -> Result<()>;
 
     /// `error`, or its cause if the host knows one.
     fn explain(&self, error: Error) -> Error;
@@ -37,12 +37,12 @@ pub(crate) trait Host: Send + Sync {
 
 /// Keeps ranges beyond the life of the process. What it gives is checked as a download is.
 pub(crate) trait RangeCache: Send + Sync {
-    fn get(&self, request: &Request) -> Option<Bytes>;
+    fn get(&self, request: &RangeRequest) -> Option<Bytes>;
 
     /// Costs little for the very bytes that it gave or took last.
-    fn put(&self, request: &Request, bytes: &Bytes);
+    fn put(&self, request: &RangeRequest, bytes: &Bytes);
 
-    fn remove(&self, request: &Request);
+    fn remove(&self, request: &RangeRequest);
 }
 
 #[derive(Default)]
@@ -63,12 +63,12 @@ struct State {
     pieces: BTreeMap<Start, Bytes>,
     /// How many bytes have come since they were cleared.
     size: u64,
-    wanted: HashSet<Request>,
+    wanted: HashSet<RangeRequest>,
 }
 
 impl State {
     /// The piece that holds `request`, with where it starts.
-    fn piece(&self, Request { file, range, .. }: &Request) -> Option<(&Start, &Bytes)> {
+    fn piece(&self, RangeRequest { file, range, .. }: &RangeRequest) -> Option<(&Start, &Bytes)> {
         let (start, piece) = self.pieces.range(..=(file.clone(), range.start)).next_back()?;
         (start.0 == *file && range.end - start.1 <= piece.len() as u64).then_some((start, piece))
     }
@@ -89,14 +89,14 @@ impl Downloads {
     }
 
     /// The bytes, if they are in memory.
-    pub fn peek(&self, request: &Request) -> Option<Bytes> {
+    pub fn peek(&self, request: &RangeRequest) -> Option<Bytes> {
         let (state, range) = (self.state(), &request.range);
         let ((_, start), piece) = state.piece(request)?;
         Some(piece.slice((range.start - start) as usize..(range.end - start) as usize))
     }
 
     /// The bytes, from memory or the cache. Otherwise they are noted as wanted.
-    pub fn get(&self, request: &Request) -> Option<Bytes> {
+    pub fn get(&self, request: &RangeRequest) -> Option<Bytes> {
         let from_cache = || {
             let bytes = self.cache.as_ref()?.get(request)?;
             self.supply(&request.file, request.range.start, bytes.clone());
@@ -111,7 +111,8 @@ impl Downloads {
 
     pub fn supply(&self, file: &str, start: u64, bytes: Bytes) {
         let range = start..start.saturating_add(bytes.len() as u64);
-        let (request, mut state) = (Request { file: file.into(), range, length: 0 }, self.state());
+        let (request, mut state) =
+            (RangeRequest { file: file.into(), range, length: 0 }, self.state());
         if state.piece(&request).is_none() {
             let start = (request.file, start);
             while let Some((inner, piece)) = state.pieces.range(start.clone()..).next()
@@ -127,12 +128,12 @@ impl Downloads {
     }
 
     /// Puts bytes that have passed their check in the cache.
-    pub fn keep(&self, request: &Request, bytes: &Bytes) {
+    pub fn keep(&self, request: &RangeRequest, bytes: &Bytes) {
         self.cache.iter().for_each(|cache| cache.put(request, bytes));
     }
 
     /// Drops the download that held `request`.
-    pub fn forget(&self, request: &Request) {
+    pub fn forget(&self, request: &RangeRequest) {
         self.cache.iter().for_each(|cache| cache.remove(request));
         let mut state = self.state();
         while let Some((start, piece)) = state.piece(request)
@@ -144,14 +145,14 @@ impl Downloads {
     }
 
     /// What is wanted, ascending. Ranges that are at most `gap` apart share a request.
-    pub fn take_requests(&self, gap: u64) -> Vec<Request> {
+    pub fn take_requests(&self, gap: u64) -> Vec<RangeRequest> {
         let mut state = self.state();
         let wanted = std::mem::take(&mut state.wanted).into_iter();
         let mut wanted: Vec<_> = wanted.filter(|it| state.piece(it).is_none()).collect();
         sort::by(&mut wanted, |a, b| {
             (&a.file, a.range.start, b.range.end).cmp(&(&b.file, b.range.start, a.range.end))
         });
-        wanted.dedup_by(|next, Request { file, range, .. }| {
+        wanted.dedup_by(|next, RangeRequest { file, range, .. }| {
             let is_near =
                 !self.is_exact && *file == next.file && next.range.start <= range.end + gap;
             let joins = is_near && next.range.end <= range.end.max(range.start + MAX_MERGED);

@@ -39,7 +39,7 @@ use self::downloads::Downloads;
 pub(crate) use self::downloads::Host;
 #[cfg(feature = "remote")]
 pub(crate) use self::downloads::RangeCache;
-pub use self::downloads::Request;
+pub use self::downloads::RangeRequest;
 use self::layout::{Layout, Origin};
 pub(crate) use self::packed::{OpenHead, Packed};
 pub use self::partial::PartialPile;
@@ -117,7 +117,7 @@ impl RemotePile {
 
     /// What has been missed or prefetched since the last call, merged where it is close. All of it can be fetched
     /// side by side.
-    pub fn wanted(&self) -> Vec<Request> {
+    pub fn wanted(&self) -> Vec<RangeRequest> {
         let gap = self.retry_prefetches().map_or(0, |layout| layout.gap());
         self.0.downloads.take_requests(gap)
     }

@@ -9,9 +9,9 @@ use pilesearch_formats::packs::State;
 use super::RemotePile;
 use super::attempt::Subject;
 use super::layout::{Layout, Origin};
-use crate::runtime::sort;
-use crate::store::pile::{MIN_DIGITS, is_hex, resolve, time_of};
-use crate::{Bytes, Error, Handle, Result};
+use crate::store::pile::{resolve, time_of};
+use crate::store::refs::{self, Referents};
+use crate::{Handle, Result};
 
 impl RemotePile {
     /// Every name, with what it pointed at when the pile was opened.
@@ -29,14 +29,14 @@ impl RemotePile {
         })
     }
 
-    /// The handle that `name` points at, or [`Error::UnknownName`].
+    /// The handle that `name` points at, or [`UnknownName`](crate::Error::UnknownName).
     pub fn resolve<T>(&self, name: &str) -> Result<Handle<T>> {
         resolve(&self.names()?, name)
     }
 
     /// The last `limit` states of a name, newest first, each with the time at which it was set. A pushed pile
     /// keeps 16. In one file, each commit takes a round trip.
-    pub fn log(&self, name: &str, limit: usize) -> Result<Vec<(Hash, SystemTime)>> {
+    pub(crate) fn log(&self, name: &str, limit: usize) -> Result<Vec<(Hash, SystemTime)>> {
         let states = match &self.0.origin {
             Origin::Folder(open) => {
                 let own = open.head.states.iter().filter(|state| state.name == name);
@@ -55,37 +55,19 @@ impl RemotePile {
     /// As [`Snapshot::find`](crate::Snapshot::find). A whole hash stands for itself whatever the host says, so
     /// what is opened by one needs no trust in the host.
     pub fn find(&self, reference: &str) -> Result<Hash> {
-        let refuse = |reason| Err(Error::BadReference { reference: reference.into(), reason });
-        if let Ok(hash) = reference.parse() {
-            return Ok(hash);
-        }
-        let named = self.resolve::<Bytes>(reference).map(Hash::from);
-        if let (Err(_), Some((name, Ok(back)))) =
-            (&named, reference.rsplit_once('~').map(|it| (it.0, it.1.parse::<usize>())))
-        {
-            let first = usize::from(self.resolve::<Bytes>(name).is_err());
-            let log = self.log(name, back.saturating_add(1))?;
-            return match back.checked_sub(first).and_then(|age| log.get(age)) {
-                Some(&(hash, _)) => Ok(hash),
-                None => {
-                    refuse(format!("is not in the log, which has {} states of {name:?}", log.len()))
-                }
-            };
-        }
-        if reference.len() < MIN_DIGITS || !is_hex(reference) {
-            return named;
-        }
-        let mut found = self.wait(|| {
-            let (layout, digits) = (self.layout()?, reference.to_ascii_lowercase());
-            self.attempt(Subject::default(), |reading| layout.hashes_starting(reading, &digits))
-        })?;
-        found.extend(named);
-        sort::by(&mut found, Ord::cmp);
-        found.dedup();
-        match found[..] {
-            [hash] => Ok(hash),
-            [] => refuse("is not a name, nor the start of a hash in the pile".into()),
-            [first, second, ..] => refuse(format!("is ambiguous: it can be {first} or {second}")),
-        }
+        reference.parse().or_else(|_| refs::find(self, &self.names()?, reference))
+    }
+}
+
+impl Referents for RemotePile {
+    fn states(&self, name: &str, limit: usize) -> Result<Vec<Hash>> {
+        Ok(self.log(name, limit)?.into_iter().map(|(hash, _)| hash).collect())
+    }
+
+    fn hashes_starting(&self, digits: &str) -> Result<Vec<Hash>> {
+        self.wait(|| {
+            let layout = self.layout()?;
+            self.attempt(Subject::default(), |reading| layout.hashes_starting(reading, digits))
+        })
     }
 }

@@ -9,7 +9,7 @@ use pilesearch_formats::Hash;
 use super::RemotePile;
 use super::downloads::Downloads;
 use super::layout::Origin;
-use crate::{BlobSource, Handle, Key, Result};
+use crate::{BlobSource, Handle, Result};
 
 /// A pile of which only some bytes are at hand, such as one on a web server. Clones share them.
 ///
@@ -46,12 +46,6 @@ impl PartialPile {
     /// A pile of `length` bytes. Errors call it `name`.
     pub fn new(name: impl Into<PathBuf>, length: u64) -> Self {
         Self(RemotePile::new(name.into(), Origin::File { length }, None, None, Downloads::exact()))
-    }
-
-    /// The same pile with nothing supplied, to be decrypted with `key`.
-    pub fn with_key(self, key: Key) -> Self {
-        let (name, origin) = (self.0.name().into(), self.0.0.origin.clone());
-        Self(RemotePile::new(name, origin, Some(key), None, Downloads::exact()))
     }
 
     /// The ranges that were missed since the last call, ascending.

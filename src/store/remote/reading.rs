@@ -9,7 +9,7 @@ use anybytes::Bytes;
 use pilesearch_formats::encrypted::{FIRST_PAGE, SEALED_PAGE, sealed_offset};
 use pilesearch_formats::pile::SLOT;
 
-use super::downloads::{Downloads, Request};
+use super::downloads::{Downloads, RangeRequest};
 use crate::store::Cipher;
 use crate::store::pile::{assemble, pages_of};
 use crate::{Error, Hash, Result};
@@ -50,7 +50,7 @@ impl Files {
     }
 
     /// What holds a `piece`, as far as its file reaches.
-    fn request(&self, piece: &Range<u64>) -> Option<Request> {
+    fn request(&self, piece: &Range<u64>) -> Option<RangeRequest> {
         let (file, length) = self.all.get(usize::try_from(piece.start / self.span).ok()?)?.clone();
         let (start, end) = if self.cipher.is_some() {
             let pages = pages_of(&self.as_in_a_pile(piece));
@@ -59,7 +59,7 @@ impl Files {
         } else {
             (piece.start % self.span, piece.start % self.span + (piece.end - piece.start))
         };
-        Some(Request { file, range: start..end.min(length), length })
+        Some(RangeRequest { file, range: start..end.min(length), length })
             .filter(|it| !it.range.is_empty())
     }
 
@@ -76,7 +76,7 @@ impl Files {
 pub(crate) struct Reading<'a> {
     downloads: &'a Downloads,
     pub name: &'a Path,
-    seen: RefCell<Vec<(Request, Bytes)>>,
+    seen: RefCell<Vec<(RangeRequest, Bytes)>>,
 }
 
 impl<'a> Reading<'a> {

@@ -8,7 +8,7 @@ use anybytes::Bytes;
 use super::attempt::Subject;
 use super::blob::{Groups, RemoteBlob};
 use super::layout::Origin;
-use super::{RemotePile, Request, try_all};
+use super::{RangeRequest, RemotePile, try_all};
 use crate::{BlobRanges, BlobSource, Error, Hash, Result};
 
 /// When this much has been fetched, a collection starts afresh.
@@ -111,7 +111,7 @@ impl BlobSource for RemotePile {
     /// Not if all of it is at hand.
     fn is_remote(&self) -> bool {
         let Origin::File { length } = self.0.origin else { return true };
-        self.0.downloads.peek(&Request { file: "".into(), range: 0..length, length }).is_none()
+        self.0.downloads.peek(&RangeRequest { file: "".into(), range: 0..length, length }).is_none()
     }
 
     fn prefetch(&self, hash: Hash, range: Range<usize>) {

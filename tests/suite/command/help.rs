@@ -28,3 +28,24 @@ fn a_pipe_gets_no_colour() {
         assert!(!(out + &error).contains('\x1b'), "{line}");
     }
 }
+
+#[test]
+fn the_man_page_has_every_verb_with_its_flags_and_examples() {
+    let page = Folder::new().ok("man");
+    let verbs = page.lines().filter_map(|line| line.strip_prefix(".SH \"PILESEARCH "));
+    let verbs: Vec<_> = verbs.map(|verb| verb.trim_end_matches('"').to_lowercase()).collect();
+    assert!(
+        verbs.len() > 20
+            && verbs.iter().all(
+                |verb| page.contains(&format!("  pilesearch {verb} ")) || verb == "completions"
+            )
+    );
+    assert!(page.contains(".TH pilesearch 1") && page.contains(r"\-\-as\-you\-type"));
+}
+
+#[test]
+fn a_newcomers_slips_are_explained() {
+    let folder = Folder::indexed();
+    folder.fails("search a.pile", 2, "Usage: pilesearch search [OPTIONS] <PILE> [TEXT]");
+    folder.fails("index a.pile animals.jsonl --embed owner/model", 1, "write --embed=owner/model");
+}

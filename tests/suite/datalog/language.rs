@@ -1,8 +1,9 @@
 //! Each part of the language, and each mistake.
 
+use pilesearch::Error;
+use pilesearch::datalog::Query;
 use pilesearch::prelude::*;
 use pilesearch::query::{Binding, Constraint, Variable};
-use pilesearch::{Error, Query};
 use serde_json::{Value as Json, json};
 
 use super::{collection, facts, parsed};

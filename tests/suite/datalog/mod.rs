@@ -7,9 +7,10 @@ mod stopping;
 #[cfg(feature = "languages")]
 mod wordnet;
 
+use pilesearch::IndexOptions;
+use pilesearch::datalog::Query;
 use pilesearch::input::{Corpus, JsonRows};
 use pilesearch::prelude::*;
-use pilesearch::{IndexOptions, Query};
 use serde_json::Value as Json;
 
 /// A collection of `documents`, each of which has an `id` and may have a `vector`.

@@ -37,7 +37,8 @@ fn a_runaway_join_is_stopped_by_a_time_limit_or_on_request() {
         &nested[..],
     ] {
         let query = format!("find count where {body}").parse();
-        let query: pilesearch::Query = query.unwrap_or_else(|error| panic!("{body}\n{error}"));
+        let query: pilesearch::datalog::Query =
+            query.unwrap_or_else(|error| panic!("{body}\n{error}"));
         let query = query.param("all", Vec::from_iter(0..1_000));
         let limit = Duration::from_millis(20);
         assert!(

@@ -1,12 +1,16 @@
 //! What the fuzzers run. Each target takes any bytes, and must not panic, hang or allocate wildly.
 //! `fuzz/` includes this file.
 
+use std::collections::HashMap;
+use std::path::Path;
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use pilesearch::datalog::Query;
 use pilesearch::input::{Corpus, Queries, Vectors};
 use pilesearch::prelude::*;
-use pilesearch::{Hash, PartialPile, Query};
+use pilesearch::{Error, Hash, PartialPile, RemotePile};
+use pilesearch_formats::packs::{Head, StoredHead};
 use pilesearch_formats::pile::{Record, RecordKind, SLOT};
 
 use super::specimen::{self, exercise};
@@ -18,9 +22,10 @@ pub struct Target {
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
-pub const TARGETS: [Target; 6] = [
+pub const TARGETS: [Target; 7] = [
     Target { name: "pile", run: pile, seeds: pile_seeds },
     Target { name: "blobs", run: blobs, seeds: blob_seeds },
+    Target { name: "packs", run: packs, seeds: pack_seeds },
     Target { name: "syntax", run: syntax, seeds: syntax_seeds },
     Target { name: "query", run: query, seeds: query_seeds },
     Target { name: "documents", run: documents, seeds: document_seeds },
@@ -103,6 +108,43 @@ fn blobs(data: &[u8]) {
     if let Ok(collection) = Collection::open(&store, SPECIMEN.resolve("main").unwrap()) {
         let _ = exercise(&collection);
     }
+}
+
+/// The head of a pushed folder, and its other files by their paths.
+static PUSHED: LazyLock<(Head, HashMap<String, Bytes>)> = LazyLock::new(|| {
+    let roots = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
+    let folder =
+        roots.map(|it| it.join("tests/fixtures/v2-pushed")).find(|it| it.exists()).unwrap();
+    let read = |file: &str| Bytes::from(std::fs::read(folder.join(file)).unwrap());
+    let names = folder.join("packs").read_dir().unwrap().flatten().map(|it| it.file_name());
+    let files =
+        names.map(|name| format!("packs/{}", name.display())).map(|it| (it.clone(), read(&it)));
+    (Head::decode(&StoredHead::decode(read("head")).unwrap().body).unwrap(), files.collect())
+});
+
+fn pack_seeds() -> Vec<Vec<u8>> {
+    vec![PUSHED.0.encode(), PUSHED.1[&PUSHED.0.catalogue.to_string()].to_vec()]
+}
+
+/// As the head of that folder, and as its catalogue. A host can make their checksums right.
+fn packs(data: &[u8]) {
+    let (mut head, mut files) = PUSHED.clone();
+    let search = |body: Vec<u8>, files: &HashMap<String, Bytes>| {
+        let head = StoredHead { lock: None, body: body.into() }.encode();
+        let Ok(pile) = RemotePile::of_folder("fuzzed", head, None) else { return };
+        for _ in 0..30 {
+            let main = pile.resolve("main").and_then(|handle| Collection::open(&pile, handle));
+            let search = Search::new().text("hunting").vector([0.5; 12]).k(2);
+            let Err(Error::Pending) = main.and_then(|it| it.search(&search)) else { return };
+            for wanted in pile.wanted() {
+                files.get(&*wanted.file).inspect(|&it| pile.supply(&wanted.file, 0, it.clone()));
+            }
+        }
+    };
+    search(data.into(), &files);
+    (head.catalogue_hash, head.catalogue.length) = (Hash::of(data), (data.len() as u32).into());
+    files.insert(head.catalogue.to_string(), data.to_vec().into());
+    search(head.encode(), &files);
 }
 
 fn syntax_seeds() -> Vec<Vec<u8>> {

@@ -131,7 +131,7 @@ fn measured<T>(place: &Path, work: impl Fn(&Collection) -> Result<T>) -> (T, usi
         }
         let wanted = pile.wanted();
         assert!(!wanted.is_empty() && trips < 100);
-        for pilesearch::Request { file, range, .. } in wanted {
+        for pilesearch::RangeRequest { file, range, .. } in wanted {
             let path = if file.is_empty() { place.into() } else { place.join(&*file) };
             bytes += range.end - range.start;
             pile.supply(&file, range.start, host::read(&path, range).into());

@@ -148,7 +148,7 @@ fn references_are_read_as_in_a_file() {
         for reference in ["main~1", &first.to_string(), &first.to_string()[..9]] {
             assert_eq!(pile.collection_at(reference).unwrap().len(), DOCUMENTS, "{reference}");
         }
-        let log = pile.log("main").unwrap().into_iter().map(|it| it.unwrap().0);
+        let log = pile.log("main").unwrap().into_iter().map(|it| it.unwrap().hash);
         assert!(log.eq([site.local.handle().hash(), first]));
         assert!(
             ["main~2", "0123abcd"]

@@ -7,15 +7,18 @@
 """
 
 from ._collection import Collection, Results
+from ._hits import Hits
 from ._native import VERSION as __version__
 from ._native import DamagedError, Hit
-from ._options import Dialect, FactsOptions, IndexOptions, SearchOptions
+from ._options import Dialect, DumpOptions, FactsOptions, IndexOptions, SearchOptions
 from ._pile import (
     State,
     diff,
+    dump,
     export,
     facts,
     index,
+    info,
     log,
     names,
     open,
@@ -26,6 +29,7 @@ from ._pile import (
     verify,
 )
 from ._pile import set as set
+from ._preference import Preference
 from ._query import Answer, QueryStep
 from ._search import Collections, Explanation
 from ._transfer import Transferred, pull, push
@@ -37,10 +41,13 @@ __all__ = [
     "Collections",
     "DamagedError",
     "Dialect",
+    "DumpOptions",
     "Explanation",
     "FactsOptions",
     "Hit",
+    "Hits",
     "IndexOptions",
+    "Preference",
     "QueryStep",
     "Results",
     "SearchOptions",
@@ -48,9 +55,11 @@ __all__ = [
     "Transferred",
     "__version__",
     "diff",
+    "dump",
     "export",
     "facts",
     "index",
+    "info",
     "log",
     "names",
     "open",

@@ -1,8 +1,9 @@
 """A collection in a pile."""
 
+import itertools
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from . import _documents, _keys, _models, _native, _options, _query
 from ._documents import Documents, Path, Vectors, by_space
-from ._keys import Access, Storage
+from ._keys import Access, Key, Storage
 from ._models import Source
 from ._options import Dialect, IndexOptions, Names, PerSpace, SearchOptions
 from ._query import Answer
@@ -36,7 +37,7 @@ class Collection(Searchable):
     `pilesearch.index` and `pilesearch.open` give one. It moves on with its own edits, and sees
     those of others only then. It can be shared between threads, and pickled. A pickle holds no
     key and no storage options: those are then taken from the environment. It does hold a signed
-    URL as it was given.
+    URL as it was given, and all of a collection that is in memory.
     """
 
     def __init__(
@@ -56,6 +57,27 @@ class Collection(Searchable):
         """What is indexed, with any inferred fields."""
         schema: dict[str, Any] = json.loads(self._view.schema())
         return schema
+
+    def info(self) -> dict[str, Any]:
+        """What it holds and what takes the space, as `pilesearch info --format json` prints."""
+        (blobs, size), is_encrypted = _native.size(self._pile)
+        names = [name for name, _ in _native.names(self._pile)]
+        pile = {"bytes": size, "blobs": blobs, "names": names}
+        summary: dict[str, Any] = json.loads(self._view.summary())
+        summary["pile"] = pile | ({"encrypted": True} if is_encrypted else {})
+        return summary | {"hash": self.hash, "schema": self.schema}
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """The fields of each document, in no particular order. An id that is in none is in `_id`.
+
+        They are read as they are asked for, and edits meanwhile do not show.
+        """
+        documents = self._view.documents()
+        return itertools.chain.from_iterable(iter(lambda: json.loads(documents.next_fields()), []))
+
+    def ids(self) -> Iterator[str]:
+        """The id of each document, in the order of iteration."""
+        return itertools.chain.from_iterable(iter(self._view.documents().next_ids, []))
 
     def search_batch(
         self,
@@ -155,8 +177,30 @@ class Collection(Searchable):
         return self._move_to(self._update(expect, None).delete(_options.ids_of(ids)))
 
     def compact(self, *, expect: str | None = None, threads: int | None = None) -> str:
-        """Builds the collection afresh from its documents. Commits, and returns the hash."""
-        return self._move_to(self._update(expect, threads).compact())
+        """Builds the collection afresh from its documents. Commits, and returns the hash.
+
+        In memory, this also frees what the earlier states take.
+        """
+        view = self._update(expect, threads).compact()
+        if self._pile.memory is not None:
+            _native.squash(self._pile, 0, False, self._pile.key)
+            view = _native.open(self._pile, "", view.hash(), None)
+        return self._move_to(view)
+
+    def save(
+        self, pile: Path, *, encrypt: bool = False, key: Key = None, storage: Storage = None
+    ) -> str:
+        """Copies a collection that is in memory to wherever `push` can, under its name.
+
+        It stays in memory, so save it again after an edit. Returns the hash.
+        """
+        if self._pile.memory is None:
+            raise ValueError("this collection is in a pile already; `pilesearch.push` copies it")
+        to = _keys.access(pile, key, encrypt and self._pile.key is None, storage)
+        if key is None and self._pile.key is not None:
+            to = to._replace(key=self._pile.key)
+        names, _, _ = _native.push(self._pile, to, [], None, False)
+        return names[str(self._name)]
 
     def export(
         self,
@@ -190,6 +234,9 @@ class Collection(Searchable):
         return f"<pilesearch.Collection {self.hash[:12]} in {self._pile!r}: {len(self)} documents>"
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if (memory := self._pile.memory) is not None:
+            is_encrypted = self._pile.key is not None
+            return _restore, (memory.bytes(), is_encrypted, self._name, self.hash, self._source)
         return _reopen, (self._pile.path, self._name, self.hash, self._source)
 
 
@@ -197,6 +244,12 @@ def _reopen(
     pile: str, name: str | None, hash: str, source: Source | None = None, storage: Storage = None
 ) -> Collection:
     access = _keys.access(pile, None, storage=storage)
+    return Collection(access, name, _native.open(access, "", hash, None), source)
+
+
+def _restore(pile: bytes, is_encrypted: bool, name: str, hash: str, source: Source) -> Collection:
+    key = _native.Key.from_environment() if is_encrypted else None
+    access = Access("", key, None, _native.Memory(pile))
     return Collection(access, name, _native.open(access, "", hash, None), source)
 
 

@@ -23,9 +23,12 @@ class Access(NamedTuple):
     path: str
     key: _native.Key | None
     storage: dict[str, str] | None = None
+    memory: _native.Memory | None = None
 
     def __repr__(self) -> str:
         """Leaves out the credentials, also those in a URL."""
+        if self.memory is not None:
+            return "memory"
         return repr(
             re.sub(r"(?<=://)[^/]*@|\?.*", "", self.path) if is_url(self.path) else self.path
         )
@@ -51,9 +54,9 @@ def native(key: Key) -> _native.Key | None:
     return _native.Key(key.encode() if isinstance(key, str) else key)
 
 
-def access(pile: Path, key: Key, encrypt: bool = False, storage: Storage = None) -> Access:
-    """With `encrypt`, there is a key even if the pile is yet to be made."""
-    path, found = place(pile), native(key)
+def access(pile: Path | None, key: Key, encrypt: bool = False, storage: Storage = None) -> Access:
+    """With `encrypt`, there is a key even if the pile is yet to be made. `None` is in memory."""
+    path, found = "" if pile is None else place(pile), native(key)
     if found is None and (encrypt or _native.needs_key(path)):
         found = _native.Key.from_environment()
     if found is None and encrypt:
@@ -62,4 +65,5 @@ def access(pile: Path, key: Key, encrypt: bool = False, storage: Storage = None)
         path,
         found,
         {name: str(value) for name, value in (storage or {}).items() if value is not None},
+        _native.Memory(b"") if pile is None else None,
     )

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
@@ -40,7 +41,7 @@ class IndexOptions(TypedDict, total=False):
     preset: Literal["compact", "default", "high-recall"]
     codes: PerSpace
     graph_encoding: Literal["csr", "ring"]
-    construction: Literal["clusters", "insertion"]
+    construction: Literal["bulk", "insertion"]
     m: int
     ef_construction: int
     model: PerSpace
@@ -75,6 +76,24 @@ class Dialect(TypedDict, total=False):
     records: str
     orient: Literal["index", "columns"]
     pre: Mapping[str, str]
+
+
+class DumpOptions(TypedDict, total=False):
+    """What to list of a pile or a blob."""
+
+    records: bool
+    tree: bool
+    term: str
+    terms: bool
+    values: str
+    node: str | int
+    facts: bool
+    prefix: str
+    limit: int
+    segment: int
+    space: str
+    save: str | os.PathLike[str]
+    unchecked: bool
 
 
 class SearchOptions(TypedDict, total=False):

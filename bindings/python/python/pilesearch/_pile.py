@@ -1,5 +1,6 @@
 """What is done to a pile as a whole."""
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from ._collection import Collection
 from ._documents import Documents, Path, Vectors
 from ._keys import Key, Storage
 from ._models import Embed, Source
-from ._options import Dialect, FactsOptions, IndexOptions, Names, PerSpace
+from ._options import Dialect, DumpOptions, FactsOptions, IndexOptions, Names, PerSpace
 from ._query import Answer
 from ._search import Collections
 
@@ -25,7 +26,7 @@ class State:
 
 
 def index(
-    pile: Path,
+    pile: Path | None,
     documents: Documents = None,
     vectors: Vectors = None,
     *,
@@ -41,6 +42,8 @@ def index(
     **options: Unpack[IndexOptions],
 ) -> Collection:
     """Builds a collection, and points `name` at it. The file is made if it is missing.
+
+    With `None` for the pile, the collection is in memory, until you `save` it.
 
     `documents` are dicts, texts, a pandas or Arrow table, or a path that the command would read.
     `vectors` has a row for each; alone, each row is a document. Or `vector_field` names the field
@@ -66,7 +69,7 @@ def index(
 
 
 def facts(
-    pile: Path,
+    pile: Path | None,
     rows: Documents,
     name: str,
     *,
@@ -213,6 +216,32 @@ def export(
     open(pile, name, at=at, key=key, storage=storage).export(
         file, vectors, vector_field=vector_field
     )
+
+
+def info(
+    pile: Path,
+    name: str = "main",
+    *,
+    at: str | None = None,
+    key: Key = None,
+    storage: Storage = None,
+) -> dict[str, Any]:
+    """Opens a collection, and describes it as `Collection.info` does."""
+    return open(pile, name, at=at, key=key, storage=storage).info()
+
+
+def dump(
+    pile: Path, blob: str | None = None, *, key: Key = None, **flags: Unpack[DumpOptions]
+) -> dict[str, Any]:
+    """Looks inside a pile, or one `blob` of it, and gives what `pilesearch dump --json` prints."""
+    given = {
+        name: value for name, value in flags.items() if value is not None and value is not False
+    }
+    for name in given.keys() - DumpOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    spelt = [f"--{name}" if value is True else f"--{name}={value}" for name, value in given.items()]
+    report: dict[str, Any] = json.loads(_native.dump(_keys.access(pile, key), spelt, blob))
+    return report
 
 
 def log(pile: Path, name: str = "main", *, key: Key = None, storage: Storage = None) -> list[State]:

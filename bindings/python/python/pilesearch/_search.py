@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _native, _options
 from ._documents import by_space
-from ._native import Hit
+from ._hits import Hits
 from ._options import SearchOptions
 
 _PLAIN = _options.settings({})
@@ -17,7 +17,7 @@ _FLOAT32 = np.dtype(np.float32)
 class Explanation(NamedTuple):
     """The hits of a search, and how it went."""
 
-    hits: list[Hit]
+    hits: Hits
 
     plan: list[str]
     """What each side did in each segment."""
@@ -36,7 +36,7 @@ class Searchable:
         *,
         vector: Any = None,
         **options: Unpack[SearchOptions],
-    ) -> list[Hit]:
+    ) -> Hits:
         """The best `k` documents for a text or a vector. A text and `vector=` together are fused.
 
         `vector` can also map the names of spaces to vectors. In a collection with a model, a text
@@ -46,10 +46,10 @@ class Searchable:
         # The common cases come first, since a search takes only microseconds.
         if vector is None:
             if query is None or type(query) is str:
-                return self._view.search(query, (), k, settings)
+                return Hits(self._view.search(query, (), k, settings))
             if type(query) is np.ndarray and query.dtype is _FLOAT32 and query.ndim == 1:
-                return self._view.search(None, ((None, query.tobytes()),), k, settings)
-        return self._view.search(*_question(query, vector), k, settings)
+                return Hits(self._view.search(None, ((None, query.tobytes()),), k, settings))
+        return Hits(self._view.search(*_question(query, vector), k, settings))
 
     def explain(
         self,
@@ -62,7 +62,7 @@ class Searchable:
         """Like `search`, with how the hits were found and how long that took."""
         settings = _options.settings(options)
         hits, plan, seconds = self._view.explain(*_question(query, vector), k, settings)
-        return Explanation(hits, plan, dict(seconds))
+        return Explanation(Hits(hits), plan, dict(seconds))
 
     def suggest(self, text: str) -> str | None:
         """`text` with each word that no document has replaced by the nearest, if any was."""

@@ -40,7 +40,8 @@ def push(
     What is encrypted stays so, with the same key. With `encrypt` or a `key`, the destination is
     encrypted even if the source is plain.
     """
-    source, names = _keys.place(pile), [name] if isinstance(name, str) else list(name)
+    source = _keys.Access(_keys.place(pile), None)
+    names = [name] if isinstance(name, str) else list(name)
     return Transferred(
         *_native.push(source, _keys.access(to, key, encrypt, storage), names, expect, resend)
     )

@@ -6,13 +6,12 @@ use serde_json::Value as Json;
 
 use super::nested::Record;
 use super::scanner::Scanner;
+use crate::collection::MAX_NAME;
 use crate::input::{InputError, Place};
 
 /// The most that a table may take, reckoning `OVERHEAD` for each cell and row beside its text.
 const MAX_SIZE: usize = 384 << 20;
 const OVERHEAD: usize = 48;
-
-const MAX_NAME: usize = 1_024;
 
 #[derive(Default)]
 struct Table {

@@ -12,7 +12,6 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anybytes::{ByteSource, Bytes};
-use memmap2::{MmapOptions, MmapRaw};
 use pilesearch_formats::encrypted::{Header, PAGE, page_count, plain_offset, sealed_offset};
 use pilesearch_formats::lazy::Flags;
 use pilesearch_formats::pile::{self, SLOT};
@@ -34,9 +33,21 @@ const FRAME: usize = 2 * PAGE;
 /// The plain pile starts this far into the mapping, so that no page lies in two frames.
 const LEAD: usize = FRAME - SLOT;
 
+#[cfg(not(target_family = "wasm"))]
+type Mapping = memmap2::MmapRaw;
+#[cfg(target_family = "wasm")]
+type Mapping = crate::store::allocation::Allocation;
+
+fn zeros(length: usize) -> io::Result<Mapping> {
+    #[cfg(not(target_family = "wasm"))]
+    return Ok(memmap2::MmapOptions::new().len(length).no_reserve_swap().map_anon()?.into());
+    #[cfg(target_family = "wasm")]
+    Mapping::new(length).ok_or(io::ErrorKind::OutOfMemory.into())
+}
+
 /// The owner of a cache's memory.
 pub(in crate::store::pile) struct PageCache {
-    mapping: MmapRaw,
+    mapping: Mapping,
     pub file: Bytes,
     cipher: Arc<dyn Cipher>,
     loaded: Flags,
@@ -56,7 +67,7 @@ unsafe impl ByteSource for PageCache {
 
     fn as_bytes(&self) -> &[u8] {
         // SAFETY: all of the mapping is readable, and starts as zeros.
-        unsafe { std::slice::from_raw_parts(self.mapping.as_ptr(), self.mapping.len()) }
+        unsafe { std::slice::from_raw_parts(self.mapping.as_mut_ptr(), self.mapping.len()) }
     }
 
     fn get_owner(self) -> Self {
@@ -72,11 +83,11 @@ impl PageCache {
         limit: Option<usize>,
     ) -> io::Result<Arc<dyn Image>> {
         let pages = page_count(file.len() as u64) as usize;
-        let mut mapping =
-            MmapOptions::new().len(FRAME + pages * PAGE).no_reserve_swap().map_anon()?;
-        mapping[LEAD..FRAME].copy_from_slice(&pile::file_header());
+        let mapping = zeros(FRAME + pages * PAGE)?;
+        // SAFETY: the slot lies in the first frame of the mapping, which is not shared yet.
+        unsafe { mapping.as_mut_ptr().add(LEAD).cast::<[u8; SLOT]>().write(pile::file_header()) };
         let cache = Arc::new(Self {
-            mapping: mapping.into(),
+            mapping,
             file,
             cipher,
             loaded: Flags::new(pages),

@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use pilesearch_formats::encrypted::{
     PAGE, SEALED_PAGE, page_count, page_of, plain_offset, sealed_offset,
@@ -117,6 +118,10 @@ impl Disk for EncryptedDisk {
 
     fn page_size(&self) -> usize {
         PAGE
+    }
+
+    fn now(&self) -> SystemTime {
+        self.disk.now()
     }
 
     fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {

@@ -57,6 +57,8 @@ def search(
     effort = {"ef": ef, "adaptive": adaptive, "exact": exact}
     options = {"where": where, "syntax": syntax, "typos": typos, **effort}
     # Unlike a pickle of the collection, this has its storage options.
+    if collection._pile.memory is not None:
+        raise ValueError("executors cannot read a collection in memory; `save` it, and open that")
     opening = (*collection.__reduce__()[1], collection._pile.storage)
     job = _Job(opening, bool(text), [space for space, _ in spaces], slices, depth, options)
     columns = [side.alias(f"side{number}") for number, side in enumerate(sides)]

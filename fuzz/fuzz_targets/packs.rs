@@ -1,0 +1,3 @@
+#![no_main]
+
+pilesearch_fuzz::target!("packs");
