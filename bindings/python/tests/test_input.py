@@ -11,6 +11,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+ARROW = int(pa.__version__.split(".")[0])
+
+
+def since_arrow(version):
+    return pytest.mark.skipif(ARROW < version, reason="this pyarrow cannot write such a file")
+
 
 @pytest.mark.parametrize(
     ("flags", "options"),
@@ -50,7 +56,7 @@ def test_tables_agree_with_their_parquet_on_every_type(command, pile, tmp_path):
             "tags": [["a", "b"], []],
             "place": [{"x": 1.5}, None],
             "pair": pa.array([[0.1, 0.2], None], pa.list_(pa.float32())),
-            "v": pa.array([np.array([1, 2], np.float16)] * 2),
+            "v": pa.array([np.array([1, 2], np.float16 if ARROW >= 15 else np.float32)] * 2),
         }
     )
     pq.write_table(table, tmp_path / "all.parquet")
@@ -112,10 +118,8 @@ def _every_type():
         "wait": pa.array([90, None, -5], pa.duration("s")),
         "day": pa.array([86_400_000, None, 0], pa.date64()),
         "hash": pa.array([b"\xff\x00", b"plain", b"\xff" * 100]),
-        "uuid": pa.array([bytes(range(16)), None, bytes(16)], pa.uuid()),
         "big": pa.array([2**64 - 1, 0, None], pa.uint64()),
         "ratio": [float("inf"), float("nan"), 1e300],
-        "half": pa.array(np.array([0.1, 1, 2], np.float16)),
         "price": pa.array(
             map(decimal.Decimal, ["-0.05", "1e30", "-" + "1" * 50 + ".5"]), pa.decimal256(60, 2)
         ),
@@ -134,9 +138,10 @@ def _every_type():
 @pytest.mark.parametrize(
     "how",
     [
-        {"compression": "brotli", "write_page_checksum": True},
+        pytest.param({"compression": "brotli", "write_page_checksum": True}, marks=since_arrow(15)),
         {"row_group_size": 2, "data_page_version": "2.0", "use_dictionary": False},
-        {"use_compliant_nested_type": False, "store_decimal_as_integer": True},
+        {"use_compliant_nested_type": False, "compression": "zstd"},
+        pytest.param({"store_decimal_as_integer": True}, marks=since_arrow(18)),
     ],
 )
 def test_arrow_and_parquet_agree_however_values_are_nested(command, pile, tmp_path, how):
@@ -159,9 +164,7 @@ def test_arrow_and_parquet_agree_however_values_are_nested(command, pile, tmp_pa
         "wait": 90,
         "day": "1970-01-02",
         "hash": "ff00",
-        "uuid": "00010203-0405-0607-0809-0a0b0c0d0e0f",
         "big": 2**64 - 1,
-        "half": 0.0999755859375,
         "price": -0.05,
         "cents": -1.28,
         "counts": {"1": 0.1},
@@ -170,6 +173,30 @@ def test_arrow_and_parquet_agree_however_values_are_nested(command, pile, tmp_pa
     }
 
 
+@since_arrow(21)
+def test_arrow_and_parquet_agree_on_uuids_and_halves(pile, tmp_path):
+    uuids = pa.array([bytes(range(16)), None, bytes(16)], pa.uuid())
+    table = pa.table({"uuid": uuids, "half": np.array([0.1, 1, 2], np.float16)})
+    pq.write_table(table, tmp_path / "new.parquet")
+    built = pilesearch.index(pile, table)
+    assert built.get(0) == {"uuid": "00010203-0405-0607-0809-0a0b0c0d0e0f", "half": 0.0999755859375}
+    assert built.hash == pilesearch.index(pile, tmp_path / "new.parquet").hash
+
+
+def test_any_stream_of_arrow_is_read(pile):
+    table = _every_type()
+
+    class Foreign:
+        def __arrow_c_stream__(self, requested_schema=None):
+            return table.__arrow_c_stream__(requested_schema)
+
+    forms = [table, Foreign(), table.to_reader(max_chunksize=1), table.to_batches()[0]]
+    assert (
+        len({pilesearch.index(pile, it, text="text", vector_field="v").hash for it in forms}) == 1
+    )
+
+
+@since_arrow(15)
 def test_a_damaged_page_of_parquet_is_found_by_its_checksum(pile, tmp_path):
     path, table = tmp_path / "a.parquet", pa.table({"text": ["a grey heron"]})
     pq.write_table(table, path, compression="none", write_page_checksum=True)

@@ -2,6 +2,7 @@
 
 import itertools
 import uuid
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,15 @@ from ._values import clock
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _SHORT_FLOATS = (pa.float16(), pa.float32())
+
+
+def batches(table: Any) -> Iterable[Any]:
+    """The record batches of anything with `__arrow_c_stream__`. pyarrow 14 reads them all first."""
+    can_stream = hasattr(pa.RecordBatchReader, "from_stream")
+    found: Iterable[Any] = (
+        pa.RecordBatchReader.from_stream(table) if can_stream else pa.table(table).to_batches()
+    )
+    return found
 
 
 def values(array: Any) -> list[Any]:

@@ -95,11 +95,12 @@ def _pandas_rows(table: Any) -> Iterator[dict[str, Any]]:
 
 
 def _arrow_rows(table: Any) -> Iterator[dict[str, Any]]:
-    import pyarrow as pa
+    try:
+        from . import _arrow
+    except ModuleNotFoundError as error:
+        raise ImportError('an Arrow table needs: pip install "pilesearch[arrow]"') from error
 
-    from . import _arrow
-
-    for batch in pa.RecordBatchReader.from_stream(table):
+    for batch in _arrow.batches(table):
         _check_distinct(batch.schema.names)
         for values in zip(*map(_arrow.values, batch.columns), strict=True):
             yield dict(zip(batch.schema.names, values, strict=True))
