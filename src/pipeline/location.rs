@@ -33,6 +33,16 @@ pub fn open_writer(
     Location::File(path.as_ref().into()).writer(key, &Reporter(progress))
 }
 
+/// The same for a pile in memory.
+#[doc(hidden)]
+pub fn open_memory_writer(
+    pile: &MemoryPile,
+    key: Option<&Key>,
+    progress: Option<Arc<dyn Progress>>,
+) -> Result<Pile> {
+    Location::Memory(pile.clone()).writer(key, &Reporter(progress))
+}
+
 impl Location {
     pub fn snapshot(&self, key: Option<&Key>) -> Result<Snapshot> {
         match self {

@@ -13,6 +13,6 @@ mod update;
 #[cfg(feature = "remote")]
 pub(crate) use self::guards::Expectation;
 pub use self::guards::MinDocuments;
-pub use self::location::open_writer;
+pub use self::location::{open_memory_writer, open_writer};
 pub use self::purge::{purge, purge_with_key};
 pub use self::update::{Update, Updated};

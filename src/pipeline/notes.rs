@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use super::location::Location;
 use super::{Update, Updated};
 use crate::collection::Losses;
+use crate::runtime::Reporter;
 use crate::{Collection, CollectionBuilder, IndexOptions, Result, Schema, Snapshot, Value};
 
 /// A note names no more fields than this.
@@ -49,7 +50,8 @@ impl Update {
         };
         let changes = before.schema().diff(after.schema());
         for change in changes.iter().take(MAX_LISTED).filter(|_| !before.is_empty()) {
-            self.reporter.note(format_args!("the setting {change}"));
+            let tell = if change.before.is_null() { Reporter::inform } else { Reporter::note };
+            tell(&self.reporter, format_args!("the setting {change}"));
         }
         if let Ok(losses) = before.losses(after, before.keys()) {
             self.note_losses(before, &losses, "give --vectors to keep them");

@@ -50,12 +50,12 @@ impl AnyPile {
         names: &[&str],
         options: &Options,
     ) -> Result<Transferred> {
-        let to = to.as_ref();
-        let options = options.clone().key(options.key_for(to, self.is_encrypted())?);
+        let name = Path::new("the pile to push");
+        let options = options.clone().key(options.key_for(name, self.is_encrypted())?);
         if self.is_encrypted() && options.key.is_none() {
-            return Err(Error::NeedsKey { path: to.into() });
+            return Err(Error::NeedsKey { path: name.into() });
         }
-        transfer(self, Place::parse(to, &options)?, names, &options)
+        transfer(self, Place::parse(to.as_ref(), &options)?, names, &options)
     }
 }
 

@@ -15,6 +15,11 @@ pub trait Progress: Send + Sync {
     /// Something was guessed or skipped that the user should know of.
     fn note(&self, _message: &str) {}
 
+    /// Something was done as it should be, which the user may like to know. By default it is a note.
+    fn inform(&self, message: &str) {
+        self.note(message);
+    }
+
     /// Whether the build, or a [query](crate::datalog::Query::progress), should stop with [`Error::Cancelled`].
     fn is_cancelled(&self) -> bool {
         false
@@ -29,6 +34,12 @@ impl Reporter {
     pub fn begin(&self, stage: &str, steps: usize) {
         if let Some(progress) = &self.0 {
             progress.begin(stage, steps as u64);
+        }
+    }
+
+    pub fn inform(&self, message: std::fmt::Arguments<'_>) {
+        if let Some(progress) = &self.0 {
+            progress.inform(&message.to_string());
         }
     }
 

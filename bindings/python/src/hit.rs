@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pilesearch::{Collection, Search, Snippet, TextQuery};
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{IntoPyDict, PyDict, PyType};
+use pyo3::types::{IntoPyDict, PyDict, PyList, PyType};
 use pyo3::{IntoPyObjectExt, PyTypeInfo};
 
 use crate::view::{self, View};
@@ -25,7 +25,8 @@ const RANKING: [&str; 5] = ["id", "score", "collection", "passage_number", "side
 pub struct Hit(State);
 
 enum State {
-    Live(pilesearch::Hit, Arc<Origin>),
+    /// Its place among the hits of its search.
+    Live(usize, Arc<Origin>),
     /// Each attribute by its name.
     Unpickled(Py<PyDict>),
 }
@@ -33,7 +34,8 @@ enum State {
 /// What the hits of one search share.
 struct Origin {
     view: Py<View>,
-    text: Option<TextQuery>,
+    text: Option<Box<TextQuery>>,
+    hits: Vec<pilesearch::Hit>,
 }
 
 impl Origin {
@@ -42,15 +44,22 @@ impl Origin {
     }
 
     fn query(&self) -> TextQuery {
-        self.text.clone().unwrap_or(TextQuery::any([]))
+        self.text.as_deref().cloned().unwrap_or(TextQuery::any([]))
     }
 }
 
 impl Hit {
-    pub fn all(view: &Bound<'_, View>, search: &Search, hits: Vec<pilesearch::Hit>) -> Vec<Self> {
-        let origin =
-            Arc::new(Origin { view: view.clone().unbind(), text: search.text_query().cloned() });
-        hits.into_iter().map(|hit| Self(State::Live(hit, origin.clone()))).collect()
+    pub fn all<'py>(
+        view: &Bound<'py, View>,
+        search: &Search,
+        hits: Vec<pilesearch::Hit>,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let text = search.text_query().cloned().map(Box::new);
+        let origin = Arc::new(Origin { view: view.clone().unbind(), text, hits });
+        PyList::new(
+            view.py(),
+            (0..origin.hits.len()).map(|place| Self(State::Live(place, origin.clone()))),
+        )
     }
 
     fn attribute<'a, 'py, T: IntoPyObject<'py>>(
@@ -60,7 +69,7 @@ impl Hit {
         read: impl FnOnce(&'a pilesearch::Hit, &Origin) -> PyResult<T>,
     ) -> PyResult<Bound<'py, PyAny>> {
         match &self.0 {
-            State::Live(hit, origin) => read(hit, origin)?.into_bound_py_any(py),
+            State::Live(place, origin) => read(&origin.hits[*place], origin)?.into_bound_py_any(py),
             State::Unpickled(attributes) => attributes.bind(py).as_any().get_item(name),
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use pilesearch::pipeline::Update;
+use pilesearch::pipeline::{self, Update};
 use pilesearch::remote::{self, AnyPile, Options};
 use pilesearch::{MemoryPile, Pile, Snapshot};
 use pyo3::prelude::*;
@@ -66,7 +66,7 @@ impl Access {
     /// Opens a pile that is there already for writing, after any other writer.
     pub fn open_writer(&self, job: &Arc<Job>) -> pilesearch::Result<Pile> {
         match &self.3 {
-            Some(memory) => memory.0.writer(self.key()),
+            Some(memory) => pipeline::open_memory_writer(&memory.0, self.key(), Some(job.clone())),
             None => self
                 .check_is_local()
                 .and_then(|()| self.open())

@@ -10,7 +10,7 @@ use pyo3::types::{PyByteArray, PyList};
 use rayon::prelude::*;
 
 use crate::documents::Documents;
-use crate::errors::to_json;
+use crate::errors::{OrRaise, to_json};
 use crate::hit::Hit;
 use crate::search::Settings;
 use crate::work;
@@ -30,6 +30,11 @@ impl View {
     pub fn first(&self) -> &Collection {
         &self.0.all()[0]
     }
+
+    fn hits<'py>(view: &Bound<'py, Self>, search: &Search) -> PyResult<Bound<'py, PyList>> {
+        let collections = &view.get().0;
+        Hit::all(view, search, work::run_here(view.py(), || collections.search(search))?)
+    }
 }
 
 /// The fields of a document as a dict, if it is there.
@@ -43,7 +48,10 @@ pub fn fields<'py>(
 }
 
 /// The hits, the lines of the plan, and the seconds of each stage.
-type Explained = (Vec<Hit>, Vec<String>, Vec<(String, f64)>);
+type Explained<'py> = (Bound<'py, PyList>, Vec<String>, Vec<(String, f64)>);
+
+/// The ids, the bytes of the scores, and the names of the collections.
+type Batch<'py> = (Bound<'py, PyList>, Bound<'py, PyByteArray>, Bound<'py, PyList>);
 
 /// For each of some spaces, the bytes of `f32`s. That is cheaper than asking NumPy for a buffer.
 type Arrays = Vec<(Option<String>, PyBackedBytes)>;
@@ -91,35 +99,41 @@ impl View {
         work::run_here(py, || self.first().embed(text))
     }
 
-    fn search(
-        view: &Bound<'_, Self>,
+    fn search<'py>(
+        view: &Bound<'py, Self>,
         text: Option<&str>,
         vectors: Arrays,
         k: usize,
         settings: &Settings,
-    ) -> PyResult<Vec<Hit>> {
-        let (collections, vectors) = (&view.get().0, floats(vectors));
-        let (hits, search) = work::run_here(view.py(), || {
-            let search = settings.search(text, vectors)?.k(k);
-            Ok((collections.search(&search)?, search))
-        })?;
-        Ok(Hit::all(view, &search, hits))
+    ) -> PyResult<Bound<'py, PyList>> {
+        Self::hits(view, &settings.search(text, floats(vectors)).or_raise()?.k(k))
     }
 
-    fn explain(
-        view: &Bound<'_, Self>,
+    /// The same for one vector alone, with less to unpack.
+    fn nearest<'py>(
+        view: &Bound<'py, Self>,
+        vector: &[u8],
+        k: usize,
+        settings: &Settings,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let vector = QueryVector::new(None, bytemuck::pod_collect_to_vec(vector));
+        Self::hits(view, &settings.search(None, [vector]).or_raise()?.k(k))
+    }
+
+    fn explain<'py>(
+        view: &Bound<'py, Self>,
         text: Option<&str>,
         vectors: Arrays,
         k: usize,
         settings: &Settings,
-    ) -> PyResult<Explained> {
+    ) -> PyResult<Explained<'py>> {
         let (collections, vectors) = (&view.get().0, floats(vectors));
         let (Profile { hits, work, stages, .. }, search) = work::run_here(view.py(), || {
             let search = settings.search(text, vectors)?.k(k);
             Ok((collections.profile(&search)?, search))
         })?;
         let stages = stages.into_iter().map(|(stage, time)| (stage, time.as_secs_f64())).collect();
-        Ok((Hit::all(view, &search, hits), work.iter().map(ToString::to_string).collect(), stages))
+        Ok((Hit::all(view, &search, hits)?, work.iter().map(ToString::to_string).collect(), stages))
     }
 
     fn suggest(&self, py: Python<'_>, text: &str) -> PyResult<Option<String>> {
@@ -134,7 +148,7 @@ impl View {
         k: usize,
         settings: &Settings,
         threads: Option<usize>,
-    ) -> PyResult<(Bound<'py, PyList>, Bound<'py, PyByteArray>)> {
+    ) -> PyResult<Batch<'py>> {
         let (count, texts, vectors) = (queries.0, queries.1, floats(queries.2));
         let rows: Vec<Vec<pilesearch::Hit>> = work::run(py, threads, |job| {
             let prepare = |row: usize| {
@@ -145,8 +159,8 @@ impl View {
                 let text = texts.as_ref().map(|texts| texts[row].as_str());
                 Ok(settings.search(text, vectors)?.k(k))
             };
-            let run = |search: Search| job.check().and_then(|()| self.first().search(&search));
-            if self.first().schema().embed_settings().is_none() {
+            let run = |search: Search| job.check().and_then(|()| self.0.search(&search));
+            if self.0.all().iter().all(|it| it.schema().embed_settings().is_none()) {
                 return (0..count).into_par_iter().map(|row| run(prepare(row)?)).collect();
             }
             let mut searches: Vec<Search> =
@@ -160,7 +174,9 @@ impl View {
         let ids: Vec<Option<&str>> = places().map(|hit| Some(hit?.id.as_str())).collect();
         let scores: Vec<f32> =
             places().map(|hit| hit.map_or(f32::NEG_INFINITY, |it| it.score)).collect();
-        Ok((PyList::new(py, ids)?, PyByteArray::new(py, bytemuck::cast_slice(&scores))))
+        let names =
+            PyList::new(py, Vec::from_iter(places().map(|hit| hit?.collection.as_deref())))?;
+        Ok((PyList::new(py, ids)?, PyByteArray::new(py, bytemuck::cast_slice(&scores)), names))
     }
 
     fn export(

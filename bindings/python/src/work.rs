@@ -18,12 +18,17 @@ const PATIENCE: Duration = Duration::from_millis(50);
 #[derive(Default)]
 pub struct Job {
     is_cancelled: AtomicBool,
-    notes: Mutex<Vec<String>>,
+    /// Each with the logger's method for it.
+    notes: Mutex<Vec<(&'static str, String)>>,
 }
 
 impl Progress for Job {
     fn note(&self, message: &str) {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner).push(message.into());
+        self.keep("warning", message);
+    }
+
+    fn inform(&self, message: &str) {
+        self.keep("info", message);
     }
 
     fn is_cancelled(&self) -> bool {
@@ -32,6 +37,10 @@ impl Progress for Job {
 }
 
 impl Job {
+    fn keep(&self, level: &'static str, message: &str) {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner).push((level, message.into()));
+    }
+
     pub fn check(&self) -> Result<()> {
         if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
     }
@@ -73,16 +82,20 @@ pub fn run<T: Send>(
         });
     });
     signal?;
-    for message in job.notes.lock().unwrap_or_else(PoisonError::into_inner).iter() {
-        note(py, message)?;
+    for (level, message) in job.notes.lock().unwrap_or_else(PoisonError::into_inner).iter() {
+        log(py, level, message)?;
     }
     outcome.expect("a scope ends after its work").or_raise()
 }
 
 /// Warns through the logger `pilesearch`.
 pub fn note(py: Python<'_>, message: &str) -> PyResult<()> {
+    log(py, "warning", message)
+}
+
+fn log(py: Python<'_>, level: &str, message: &str) -> PyResult<()> {
     let logger = py.import("logging")?.call_method1("getLogger", ("pilesearch",))?;
-    logger.call_method1("warning", ("%s", message)).map(drop)
+    logger.call_method1(level, ("%s", message)).map(drop)
 }
 
 static IS_FORKED: AtomicBool = AtomicBool::new(false);

@@ -73,3 +73,18 @@ def test_hits_of_several_collections_name_theirs(pile):
         pilesearch.index(pile, ["cat"], name=name)
     frame = pilesearch.open(pile, ["x", "y"]).search("cat").to_pandas()
     assert frame["collection"].tolist() == ["x", "y"]
+    batch = pilesearch.open(pile, ["x", "y"]).search_batch(["cat", "dog"], k=3)
+    assert batch.collections.tolist() == [["x", "y", None], [None] * 3]
+    assert batch.ids[0].tolist() == ["0", "0", None]
+
+
+def test_hits_and_documents_stand_for_their_ids():
+    rows = [{"Year": 2, "_id": "1", "text": "cat"}, {"Year": 1, "_id": "2", "text": "cat dog"}]
+    animals = pilesearch.index(None, rows, [[1, 0], [1, 1]])
+    assert [hit.id for hit in animals.search("cat", within=animals.search("dog"))] == ["2"]
+    assert [hit.id for hit in animals.search("cat", within=rows[:1])] == ["1"]
+    assert [hit.id for hit in animals.search(like=animals.search("dog")[0])] == ["1"]
+    with pytest.raises(ValueError, match="is the id"):
+        animals.delete([{"Year": 1, "text": "cat"}])
+    animals.delete(animals.search("dog"))
+    assert list(animals.ids()) == ["1"]

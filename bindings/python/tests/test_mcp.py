@@ -27,8 +27,7 @@ class Agent:
         assert len(text.encode()) <= self.limit
         if result.is_error:
             raise ValueError(text)
-        assert json.loads(text) == result.structured_content
-        return result.structured_content
+        return json.loads(text)
 
     def ids(self, **arguments):
         return [hit["id"] for hit in self("search", **arguments)["hits"]]
@@ -85,7 +84,7 @@ def test_four_tools_read_what_the_library_does_and_write_nothing(corpus, pile):
 
 
 def test_replies_are_bounded_and_paging_loses_nothing(pile):
-    wide = {"id": "wide", "text": "zebra"} | {f"field {i}": "x" * 200 for i in range(200)}
+    wide = {"id": "wide" * 50, "text": "zebra"} | {f"field {i}": "x" * 200 for i in range(200)}
     cats = [{"id": f"c{i}", "text": "cat " * 50} for i in range(300)]
     pilesearch.index(pile, [{"id": "long", "text": LONG, "n": 1}, wide, *cats], text="text")
 
@@ -101,7 +100,8 @@ def test_replies_are_bounded_and_paging_loses_nothing(pile):
         whole = agent("get", id="long")
         assert (whole["partial"], whole["fields"]["n"]) == (["text"], 1)
         assert "".join(pages("get", "text", id="long", field="text")) == LONG
-        assert agent.ids(query="zebra") == ["wide"] and agent("get", id="wide")["partial"]
+        (hit,) = agent("search", query="zebra", k=0)["hits"]
+        assert hit["id"] == wide["id"] and hit["partial"] and agent("get", id=hit["id"])["partial"]
 
         ids = sorted(cat["id"] for cat in cats)
         assert [hit["id"] for hit in pages("search", "hits", query="cat", k=10**9)] == ids
@@ -128,7 +128,7 @@ def test_it_follows_its_name_through_rebuilds_and_a_squash(pile):
         pilesearch.set(pile, "main", "staging", key=key)
         assert agent.ids(query="cat") == ["new"]
         pilesearch.unset(pile, "main", key=key)
-        with pytest.raises(ValueError, match="main"):
+        with pytest.raises(ValueError, match='no longer has the name "main"$'):
             agent.ids(query="cat")
         pilesearch.squash(pile, key=key)
         pilesearch.index(pile, [{"id": "newer", "text": "cat"}], key=key)

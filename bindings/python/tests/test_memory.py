@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import pilesearch
 import pytest
@@ -57,3 +58,15 @@ def test_facts_in_memory_join():
     papers = pilesearch.index(None, [{"id": "a", "text": "graphs"}, {"id": "b", "text": "beams"}])
     access = pilesearch.facts(None, [{"id": "b", "reader": "r1"}], "access")
     assert papers.query('find ?id where reader(?id, "r1")', facts={"access": access}).ids == ["b"]
+
+
+def test_threads_edit_and_compact_it_at_once():
+    notes = pilesearch.index(None, [{"id": "first", "text": "cat"}])
+
+    def edit(number):
+        return notes.add([{"id": number, "text": "cat"}]) if number % 2 else notes.compact()
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(edit, range(120)))
+    notes.compact()
+    assert notes.count("cat") == 61

@@ -60,8 +60,8 @@ export interface Collection extends Searchable {
   /** Builds it afresh from its documents, and drops all else that earlier states left in the pile. */
   compact(): Promise<string>;
   /**
-   * Keeps the pile in the browser, for `load`. Saving again writes only what is new, and fails if
-   * another tab has saved there meanwhile, unless `overwrite` is set.
+   * Keeps the pile in the browser, for `load`. Saving again writes only what is new. Unless `overwrite`
+   * is set, this fails if the place holds anything but what this collection loaded or saved there.
    */
   save(place: string, options?: { overwrite?: boolean }): Promise<void>;
   /** The pile as a file has it, for `open`, the command or a download. */
@@ -73,11 +73,17 @@ export interface Origin {
   access?: Access | undefined;
   editor?: Editor;
   saved?: storage.Saved | undefined;
+  /** The hash that it would have had, if it had been opened from these bytes. */
+  hashIn?: (pile: Uint8Array) => Promise<string>;
   /** Opens the state with a hash in an engine that can query, if this one cannot. */
   reopen?: ((hash: string) => Promise<State>) | undefined;
 }
 
-export function collection(state: State, { access, editor, saved, reopen }: Origin): Collection {
+export function collection(state: State, origin: Origin): Collection {
+  let { editor, reopen } = origin;
+  const { access, hashIn } = origin;
+  const saved = new Map(origin.saved && [[origin.saved.place, origin.saved]]);
+
   const about = <T>(search: Search | string, request: (question: unknown) => unknown) => {
     const [question, vectors] = encode.question(search);
     const rerank = typeof search === "string" ? undefined : search.rerank;
@@ -102,17 +108,23 @@ export function collection(state: State, { access, editor, saved, reopen }: Orig
 
   let last: Promise<unknown> = Promise.resolve();
   const inTurn = <T>(work: () => Promise<T>) => (last = last.then(work, work));
+  // The host, or the owner of the bytes, may have put another pile there since it was opened.
+  const whole = async () => {
+    const bytes = new Uint8Array(await state.remote!.whole());
+    if ((await hashIn!(bytes).catch(() => undefined)) === state.hash) return bytes;
+    throw new PilesearchError("the pile has been replaced since it was opened; open it again");
+  };
   const bytesFrom = async (offset: number) =>
-    editor?.bytesFrom(offset) ?? new Uint8Array((await state.remote!.whole()).subarray(offset));
+    editor?.bytesFrom(offset) ?? (await whole()).slice(offset);
   const edit = (request: encode.Encoded) =>
     inTurn(async () => {
       if (!access) {
         throw new PilesearchError("only a collection that is opened by one name can be edited");
       }
-      editor ??= await Editor.of(await state.remote!.whole(), access, hasLanguage(state.schema));
+      editor ??= await Editor.of(await whole(), access, hasLanguage(state.schema));
       [state, twin, reopen] = [await editor.apply(request), undefined, undefined];
       // The pile is a new one, of which nothing has been saved.
-      if (saved && request[0] === "compact") saved = { ...saved, length: 0 };
+      if (request[0] === "compact") saved.forEach((it) => (it.length = 0));
       return state.hash;
     });
 
@@ -154,8 +166,9 @@ export function collection(state: State, { access, editor, saved, reopen }: Orig
     compact: () => edit(["compact", []]),
     save: (place, { overwrite = false } = {}) =>
       inTurn(async () => {
-        const before = saved?.place === place && !overwrite ? saved : undefined;
-        saved = await storage.write(place, await bytesFrom(before?.length ?? 0), before);
+        const before = overwrite ? undefined : saved.get(place);
+        const bytes = await bytesFrom(before?.length ?? 0);
+        saved.set(place, await storage.write(place, bytes, before, overwrite));
       }),
     toBytes: () => inTurn(() => bytesFrom(0)),
   };

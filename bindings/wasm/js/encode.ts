@@ -44,7 +44,9 @@ function oneOrMany<T>(given: T | Iterable<T>): Iterable<T> {
 }
 
 export function key(given: string | Uint8Array | undefined): Uint8Array | undefined {
-  return typeof given === "string" ? new TextEncoder().encode(given) : given;
+  if (typeof given === "string") return new TextEncoder().encode(given);
+  if (given === undefined || given instanceof Uint8Array) return given;
+  throw new PilesearchError("a key must be a passphrase or a Uint8Array");
 }
 
 function admitted(within: Search["within"]): string[] | undefined {
@@ -53,7 +55,7 @@ function admitted(within: Search["within"]): string[] | undefined {
   }
   if (within == null) return undefined;
   return Array.from(within, (it) => {
-    const id = typeof it === "object" ? (it.id ?? Object.values(it)[0]) : it;
+    const id = typeof it === "object" ? (it.id ?? it._id ?? Object.values(it)[0]) : it;
     if (typeof id === "number" && !Number.isSafeInteger(id)) {
       throw new PilesearchError(`the id ${id} may have lost digits as a number; give it as text`);
     }
@@ -134,7 +136,10 @@ export function add(documents: Documents, options: AddOptions, schema: Schema): 
 }
 
 export function deletion(ids: string | number | Iterable<string | number>): Encoded {
-  return [{ delete: admitted([...oneOrMany(ids)]) }, []];
+  const all = [...oneOrMany(ids)];
+  if (all.some((id) => typeof id === "object"))
+    throw new PilesearchError("delete takes ids, such as `hit.id`");
+  return [{ delete: admitted(all) }, []];
 }
 
 function npy(rows: Vector[]): Uint8Array {

@@ -45,7 +45,7 @@ async function opened(pile: Pile, options: OpenOptions | Several, saved?: Saved)
     throw new PilesearchError("`at` reads one collection, so it cannot go with several names");
   }
   const key = encode.key(options.key);
-  const start = async (isFull: boolean, request: unknown) => {
+  const start = async (pile: Pile, isFull: boolean, request: unknown) => {
     const engine = await Engine.start(isFull);
     let remote;
     if (typeof pile === "string" || pile instanceof URL) {
@@ -62,11 +62,13 @@ async function opened(pile: Pile, options: OpenOptions | Several, saved?: Saved)
     return stateAfter(engine, [request, []], embed, remote);
   };
   const isFull = Boolean(options.queries) || key !== undefined;
-  const state = await start(isFull, Array.isArray(name) ? { several: name } : { open: [name, at] });
+  const request = Array.isArray(name) ? { several: name } : { open: [name, at] };
+  const state = await start(pile, isFull, request);
   return collection(state, {
     access: Array.isArray(name) || at !== undefined ? undefined : { name, key, embed },
     saved,
-    reopen: isFull ? undefined : (hash) => start(true, { open: ["", hash] }),
+    hashIn: async (bytes) => (await start(bytes, isFull, request)).hash,
+    reopen: isFull ? undefined : (hash) => start(pile, true, { open: ["", hash] }),
   });
 }
 

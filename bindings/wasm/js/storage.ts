@@ -78,15 +78,20 @@ export function read(place: string): Promise<[Uint8Array, Saved] | undefined> {
 }
 
 /**
- * Puts `bytes` after what was saved `before`, or without that in place of all. Fails if `before` is
- * no longer what the place holds.
+ * Puts `bytes` after what was saved `before`, or without that in place of all. Unless it may
+ * `overwrite`, fails if the place holds anything else.
  */
-export function write(place: string, bytes: Uint8Array, before?: Saved): Promise<Saved> {
+export function write(
+  place: string,
+  bytes: Uint8Array,
+  before: Saved | undefined,
+  overwrite: boolean,
+): Promise<Saved> {
   return transact(place, "readwrite", async (stamps, pieces) => {
-    if (before && (await resultOf(stamps.get(place))) !== before.stamp) {
+    if (!overwrite && (await resultOf(stamps.get(place))) !== before?.stamp) {
       throw new PilesearchError(
-        `"${place}" has been changed since this collection was loaded or saved, perhaps in ` +
-          "another tab; load it again, or save with { overwrite: true }",
+        `"${place}" is not as this collection left it, and may have been saved in another tab; ` +
+          "load it again, or save with { overwrite: true }",
       );
     }
     const offset = before?.length ?? 0;

@@ -110,6 +110,25 @@ test("a pile at a URL is edited with its other names, and what cannot be says wh
 
   await assert.rejects((await open(`${url}/small/`)).delete("a"), /pushed folder can only be/);
   await assert.rejects((await open(`${url}/small.pile`, { at: "main" })).delete("a"), /one name/);
+  await assert.rejects(small.delete([{ n: "a" }]), /takes ids/);
+  await assert.rejects(index([], { key: ["passphrase"] }), /a key must be/);
   await assert.rejects(small.delete(), /expected one or many/);
   await assert.rejects(small.save("notes"), /no IndexedDB here/);
+});
+
+test("a pile that has grown since it was opened is taken as it was, and another is refused", async (t) => {
+  const first = await index(documents.slice(0, 2000));
+  write("moving.pile", await first.toBytes());
+  const { url, close } = await serve([folder]);
+  t.after(close);
+  const opened = await open(`${url}/moving.pile`);
+
+  const before = await first.toBytes();
+  await first.delete("d1");
+  write("moving.pile", await first.toBytes());
+  assert.deepEqual(await opened.toBytes(), before);
+
+  write("moving.pile", await (await index(documents)).toBytes());
+  await assert.rejects(opened.toBytes(), /has been replaced/);
+  await assert.rejects(opened.delete("d1"), /has been replaced/);
 });

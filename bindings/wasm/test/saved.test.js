@@ -107,7 +107,10 @@ test("a tab does not undo another's save unless it says so", async (t) => {
     );
 
   await save(one, "a");
-  await assert.rejects(save(other, "b"), /perhaps in another tab/);
+  await other.evaluate(() => window.notes.save("backup"));
+  await assert.rejects(save(other, "b"), /another tab/);
+  const fresh = one.evaluate(async () => (await window.pilesearch.index([])).save("notes"));
+  await assert.rejects(fresh, /another tab/);
   assert.deepEqual(await saved(), ["a"]);
   await save(other, "c", { overwrite: true });
   assert.deepEqual(await saved(), ["b", "c"]);

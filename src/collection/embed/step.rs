@@ -116,8 +116,9 @@ impl<'a> EmbedStep<'a> {
     pub fn finish(self) -> Result<usize> {
         let Counts { embedded, reused, cut_short } = self.counts;
         if embedded + reused > 0 {
-            self.reporter
-                .note(format_args!("embedded {embedded} texts, and reused {reused} from the pile"));
+            self.reporter.inform(format_args!(
+                "embedded {embedded} texts, and reused {reused} from the pile"
+            ));
         }
         if let Some(limit) = self.embedder.max_tokens().filter(|_| cut_short > 0) {
             self.reporter.note(format_args!(

@@ -97,7 +97,10 @@ impl Collections {
 
     /// As [`Collection::search`].
     pub fn search(&self, search: &Search) -> Result<Vec<Hit>> {
-        self.read(|all| self.hits(all, search, None))
+        match &self.collections[..] {
+            [only] if self.names.is_empty() => only.search(search),
+            _ => self.read(|all| self.hits(all, search, None)),
+        }
     }
 
     /// As [`Collection::profile`].

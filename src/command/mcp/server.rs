@@ -102,7 +102,10 @@ impl ServerHandler for Server {
             || ErrorData::invalid_params("the tools are search, get, query and describe", None);
         // An agent sees only an error that is a result, and can then mend its call.
         Ok(match outcome.ok_or_else(unknown)? {
-            Ok(reply) => CallToolResult::structured(budget::shortened(reply, limit)),
+            // As structured content, it would have to be sent as text too.
+            Ok(reply) => CallToolResult::success(vec![ContentBlock::text(
+                budget::shortened(reply, limit).to_string(),
+            )]),
             Err(error) => {
                 let message = format!("{error:#}");
                 CallToolResult::error(vec![ContentBlock::text(budget::start(&message, limit))])

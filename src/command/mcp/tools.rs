@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use rmcp::schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -13,7 +13,8 @@ use serde_json::{Map, Value as Json, json};
 use super::budget::{self, size};
 use super::live::Live;
 use crate::{
-    Collection, Error, FieldKind, Highlighter, Hit, Progress, Reranker, SearchRequest, TextQuery,
+    Collection, Error, FieldKind, Highlighter, Hit, Progress, Reranker, SearchRequest, Snippet,
+    TextQuery,
 };
 
 /// What is kept of a reply for all but its hits, rows or text.
@@ -108,10 +109,16 @@ impl Tools {
             "describe" => parse(arguments).and_then(|Describe {}| self.describe()),
             _ => return None,
         };
-        Some(outcome.inspect_err(|error| {
-            if let Some(Error::Remote { .. } | Error::DamagedBlob { .. }) = error.downcast_ref() {
-                self.live.forget();
+        Some(outcome.map_err(|error| match error.downcast_ref() {
+            // The usual message lists the pile's other names.
+            Some(Error::UnknownName { name, .. }) => {
+                anyhow!("the pile no longer has the name {name:?}")
             }
+            Some(Error::Remote { .. } | Error::DamagedBlob { .. }) => {
+                self.live.forget();
+                error
+            }
+            _ => error,
         }))
     }
 
@@ -124,7 +131,7 @@ impl Tools {
         let text = query.filter(|it| !it.trim().is_empty());
         let is_asked = [&text, &filter, &like, &sort].iter().any(|it| it.is_some());
         ensure!(is_asked, "give `query`, `where`, `like` or `sort`");
-        let (k, offset) = (k.unwrap_or(10).min(MAX_HITS), offset.unwrap_or(0));
+        let (k, offset) = (k.unwrap_or(10).clamp(1, MAX_HITS), offset.unwrap_or(0));
         let reranker = self.reranker.clone().filter(|_| text.is_some() && sort.is_none());
         let request = SearchRequest {
             text,
@@ -144,7 +151,7 @@ impl Tools {
         let hits = collection.search(&search)?;
         let no_text = TextQuery::any([]);
         let highlighter = collection.highlighter(search.text_query().unwrap_or(&no_text))?;
-        let all = hits.iter().map(|hit| shown(&collection, &highlighter, hit));
+        let all = hits.iter().map(|hit| shown(&collection, &highlighter, hit, self.budget()));
         let fitting = budget::first_of(all.collect::<Result<Vec<_>>>()?, self.budget());
 
         let mut reply = json!({ "hits": fitting });
@@ -164,10 +171,7 @@ impl Tools {
         let fields = collection.get(&id)?.ok_or(Error::UnknownId { id: id.clone() })?.fields;
         let Some(field) = field else {
             ensure!(offset.is_none(), "`offset` is a place in one field, so it needs `field`");
-            let short = budget::shortened(fields.clone().into(), self.budget());
-            let partial = fields.iter().filter(|&(name, value)| short.get(name) != Some(value));
-            let partial = budget::first_of(partial.map(|(name, _)| json!(name)), FRAME / 2);
-            return Ok(with_partial(json!({ "id": id, "fields": short }), partial));
+            return Ok(fitted(json!({ "id": id }), fields.clone(), &fields, self.budget()));
         };
         let unknown =
             || format!("it has no field {field:?}, only {:?}", Vec::from_iter(fields.keys()));
@@ -208,6 +212,12 @@ impl Tools {
         let (collection, facts) = self.live.open(&self.name, &self.facts)?;
         let schema = collection.schema();
         let model = schema.embed_settings().map(|it| it.model());
+        let modes: &[_] = match (schema.text_fields().len(), model) {
+            (0, None) => &[],
+            (0, Some(_)) => &["vector"],
+            (_, None) => &["text"],
+            (_, Some(_)) => &["hybrid", "text", "vector"],
+        };
         let facts =
             self.facts.iter().zip(&facts).map(|(name, it)| Ok((name.clone(), relations(it)?)));
         Ok(json!({
@@ -217,7 +227,7 @@ impl Tools {
             "text_fields": Vec::from_iter(schema.text_fields().map(|(name, _)| name)),
             "fields": relations(&collection)?,
             "facts": facts.collect::<Result<Map<_, _>>>()?,
-            "modes": if model.is_some() { &["hybrid", "text", "vector"][..] } else { &["text"] },
+            "modes": modes,
             "model": model,
             "has_vectors": schema.spaces().len() > 0,
         }))
@@ -225,33 +235,42 @@ impl Tools {
 }
 
 /// A hit with its short fields, and a snippet in place of each long text.
-fn shown(collection: &Collection, highlighter: &Highlighter<'_>, hit: &Hit) -> Result<Json> {
+fn shown(
+    collection: &Collection,
+    highlighter: &Highlighter<'_>,
+    hit: &Hit,
+    budget: usize,
+) -> Result<Json> {
     let document = collection.get(&hit.id)?.context("a hit has no stored document")?;
-    let snippets = highlighter.hit_snippets(hit, &document, SNIPPET)?;
-    let (mut fields, mut partial) = (Map::new(), Vec::new());
-    for (name, value) in document.fields {
-        if size(&value) <= SNIPPET {
-            fields.insert(name, value);
-            continue;
-        }
-        let is_within = |field: &str| {
-            field.strip_prefix(&name).is_some_and(|it| it.is_empty() || it.starts_with('.'))
-        };
-        let within = snippets.iter().filter(|it| is_within(&it.field));
-        fields.extend(within.map(|it| (it.field.clone(), json!(it.text))));
-        if fields.get(&name) != Some(&value) {
-            partial.push(json!(name));
+    let short = document.fields.iter().filter(|(_, value)| size(value) <= SNIPPET);
+    let mut fields: Map<_, _> = short.map(|(name, value)| (name.clone(), value.clone())).collect();
+    for Snippet { field, text, .. } in highlighter.hit_snippets(hit, &document, SNIPPET)? {
+        if !fields.contains_key(field.split('.').next().unwrap_or_default()) {
+            fields.entry(field).or_insert(text.into());
         }
     }
     // By way of text, since an `f32` would gain digits as an `f64`.
     let score: Json = hit.score.to_string().parse().unwrap_or_default();
-    Ok(with_partial(json!({ "id": hit.id, "score": score, "fields": fields }), partial))
+    Ok(fitted(json!({ "id": hit.id, "score": score }), fields, &document.fields, budget))
 }
 
-fn with_partial(mut reply: Json, partial: Vec<Json>) -> Json {
+/// `reply` with as much of `fields` as fits, and with the names of the `stored` ones that it lacks in part.
+fn fitted(
+    mut reply: Json,
+    fields: Map<String, Json>,
+    stored: &Map<String, Json>,
+    budget: usize,
+) -> Json {
+    let fields = budget::shortened(fields.into(), budget.saturating_sub(size(&reply) + FRAME));
+    let partial = stored.iter().filter(|&(name, value)| fields.get(name) != Some(value));
+    let partial = Vec::from_iter(partial.map(|(name, _)| json!(name)));
     if !partial.is_empty() {
-        reply["partial"] = partial.into();
+        let count = partial.len();
+        let mut names = budget::first_of(partial, FRAME - 50);
+        names.extend((names.len() < count).then(|| "…".into()));
+        reply["partial"] = names.into();
     }
+    reply["fields"] = fields;
     reply
 }
 

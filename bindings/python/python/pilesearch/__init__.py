@@ -31,7 +31,7 @@ from ._pile import (
 from ._pile import set as set
 from ._preference import Preference
 from ._query import Answer, QueryStep
-from ._search import Collections, Explanation
+from ._search import Collections, Explanation, MergedResults
 from ._transfer import Transferred, pull, push
 
 # `set` is left out, so that `import *` does not hide the built-in one.
@@ -47,6 +47,7 @@ __all__ = [
     "Hit",
     "Hits",
     "IndexOptions",
+    "MergedResults",
     "Preference",
     "QueryStep",
     "Results",

@@ -15,7 +15,7 @@ from ._keys import Access, Key, Storage
 from ._models import Source
 from ._options import Dialect, IndexOptions, Names, PerSpace, SearchOptions
 from ._query import Answer
-from ._search import Searchable, only
+from ._search import Searchable
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_native.note_fork)
@@ -92,23 +92,8 @@ class Collection(Searchable):
 
         It uses every core, unless `threads` says otherwise.
         """
-        if isinstance(queries, str):
-            raise TypeError("give a list of texts, or use `search` for one")
-        if queries is not None and not isinstance(next(iter(queries), ""), str):
-            queries, vectors = None, only(queries, vectors)
-        texts = None if queries is None else list(queries)
-        arrays = [(space, _many_vectors(it)) for space, it in by_space(vectors)]
-        counts = {len(it) for _, it in arrays} | (set() if texts is None else {len(texts)})
-        if len(counts) != 1:
-            raise ValueError(f"give texts or vectors, and as many of each; got {sorted(counts)}")
-        count = counts.pop()
-        # Allocating first turns an absurd `k` into an exception.
-        ids = np.empty((count, k), dtype=object)
-        settings = _options.settings(options)
-        rows = [(space, array.tobytes()) for space, array in arrays]
-        found, scores = self._view.search_batch((count, texts, rows), k, settings, threads)
-        ids.reshape(-1)[:] = found
-        return Results(ids, np.frombuffer(scores, dtype=np.float32).reshape(count, k))
+        ids, scores, _ = self._batch(queries, k, vectors, threads, options)
+        return Results(ids, scores)
 
     def query(
         self,
@@ -184,7 +169,7 @@ class Collection(Searchable):
         view = self._update(expect, threads).compact()
         if self._pile.memory is not None:
             _native.squash(self._pile, 0, False, self._pile.key)
-            view = _native.open(self._pile, "", view.hash(), None)
+            view = _native.open(self._pile, str(self._name), None, None)
         return self._move_to(view)
 
     def save(
@@ -251,10 +236,3 @@ def _restore(pile: bytes, is_encrypted: bool, name: str, hash: str, source: Sour
     key = _native.Key.from_environment() if is_encrypted else None
     access = Access("", key, None, _native.Memory(pile))
     return Collection(access, name, _native.open(access, "", hash, None), source)
-
-
-def _many_vectors(vectors: Any) -> NDArray[np.float32]:
-    array = np.asarray(vectors, dtype=np.float32)
-    if array.ndim != 2:
-        raise ValueError(f"expected a row for each query, but the shape is {array.shape}")
-    return array

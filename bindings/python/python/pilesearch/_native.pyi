@@ -61,6 +61,7 @@ class View:
     def search(
         self, text: str | None, vectors: _Arrays, k: int, settings: Settings
     ) -> list[Hit]: ...
+    def nearest(self, vector: bytes, k: int, settings: Settings) -> list[Hit]: ...
     def explain(
         self, text: str | None, vectors: _Arrays, k: int, settings: Settings
     ) -> tuple[list[Hit], list[str], list[tuple[str, float]]]: ...
@@ -72,7 +73,7 @@ class View:
         settings: Settings,
         threads: int | None,
         /,
-    ) -> tuple[list[str | None], bytearray]: ...
+    ) -> tuple[list[str | None], bytearray, list[str | None]]: ...
     def export(
         self,
         path: str,

@@ -141,18 +141,30 @@ def ids_of(ids: Any) -> list[str]:
     if ids is None:
         return []
     is_one = isinstance(ids, str) or not hasattr(ids, "__iter__")
-    return [str(id) for id in ([ids] if is_one else ids)]
+    return [_id_of(it) for it in ([ids] if is_one else ids)]
+
+
+def _id_of(item: Any) -> str:
+    """That of a hit, a document or a row, or else the item as text."""
+    if isinstance(item, _native.Hit):
+        return item.id
+    if not isinstance(item, Mapping):
+        return str(item)
+    for name in [*item] if len(item) == 1 else ["id", "_id"]:
+        if name in item:
+            return str(item[name])
+    raise ValueError(f"cannot tell which of {list(item)} is the id; give the ids themselves")
 
 
 def within(rows: Any) -> list[str]:
-    """The ids of some ids, rows or DataFrame. A row's is its column `id`, or else its first."""
+    """The ids of some ids, hits or documents. Of a table, its column `id`, or else its first."""
     if isinstance(rows, str):
         raise TypeError("`within` takes ids or the rows of a query, as in `within=docs.query(...)`")
     if hasattr(rows, "iloc") and hasattr(rows, "columns"):
         rows = rows["id"] if "id" in rows.columns else rows.iloc[:, 0]
-    return [
-        str(it.get("id", next(iter(it.values()))) if isinstance(it, Mapping) else it) for it in rows
-    ]
+    elif isinstance(rows, list) and (columns := getattr(rows, "columns", None)):
+        rows = [row["id" if "id" in columns else columns[0]] for row in rows]
+    return [_id_of(it) for it in rows]
 
 
 def settings(options: Mapping[str, Any]) -> _native.Settings:

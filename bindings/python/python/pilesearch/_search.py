@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _native, _options
 from ._documents import by_space
@@ -24,6 +25,14 @@ class Explanation(NamedTuple):
 
     seconds: dict[str, float]
     """The time of each stage, in their order."""
+
+
+class MergedResults(NamedTuple):
+    """Like `Results`, with the name of each hit's collection."""
+
+    ids: NDArray[np.object_]
+    scores: NDArray[np.float32]
+    collections: NDArray[np.object_]
 
 
 class Searchable:
@@ -48,7 +57,7 @@ class Searchable:
             if query is None or type(query) is str:
                 return Hits(self._view.search(query, (), k, settings))
             if type(query) is np.ndarray and query.dtype is _FLOAT32 and query.ndim == 1:
-                return Hits(self._view.search(None, ((None, query.tobytes()),), k, settings))
+                return Hits(self._view.nearest(query.tobytes(), k, settings))
         return Hits(self._view.search(*_question(query, vector), k, settings))
 
     def explain(
@@ -78,6 +87,28 @@ class Searchable:
         """How many matches have each value of a tag or bool field, the commonest first."""
         return dict(self._view.facets(field, query, _options.settings(options)))
 
+    def _batch(
+        self, queries: Any, k: int, vectors: Any, threads: int | None, options: SearchOptions
+    ) -> tuple[NDArray[np.object_], NDArray[np.float32], list[str | None]]:
+        """The ids, the scores, and the names of the collections in one list."""
+        if isinstance(queries, str):
+            raise TypeError("give a list of texts, or use `search` for one")
+        if queries is not None and not isinstance(next(iter(queries), ""), str):
+            queries, vectors = None, only(queries, vectors)
+        texts = None if queries is None else list(queries)
+        arrays = [(space, _many_vectors(it)) for space, it in by_space(vectors)]
+        counts = {len(it) for _, it in arrays} | (set() if texts is None else {len(texts)})
+        if len(counts) != 1:
+            raise ValueError(f"give texts or vectors, and as many of each; got {sorted(counts)}")
+        count = counts.pop()
+        # Allocating first turns an absurd `k` into an exception.
+        ids = np.empty((count, k), dtype=object)
+        settings = _options.settings(options)
+        rows = [(space, array.tobytes()) for space, array in arrays]
+        found, scores, names = self._view.search_batch((count, texts, rows), k, settings, threads)
+        ids.reshape(-1)[:] = found
+        return ids, np.frombuffer(scores, dtype=np.float32).reshape(count, k), names
+
     def __len__(self) -> int:
         return len(self._view)
 
@@ -90,6 +121,19 @@ class Collections(Searchable):
 
     def __init__(self, names: Sequence[str], view: _native.View) -> None:
         self.names, self._view = tuple(names), view
+
+    def search_batch(
+        self,
+        queries: Any = None,
+        k: int = 10,
+        *,
+        vectors: Any = None,
+        threads: int | None = None,
+        **options: Unpack[SearchOptions],
+    ) -> MergedResults:
+        """As `Collection.search_batch`."""
+        ids, scores, names = self._batch(queries, k, vectors, threads, options)
+        return MergedResults(ids, scores, np.array(names, dtype=object).reshape(ids.shape))
 
     def __repr__(self) -> str:
         return f"<pilesearch.Collections {', '.join(self.names)}: {len(self)} documents>"
@@ -113,3 +157,10 @@ def _one_vector(space: str | None, vector: Any) -> tuple[str | None, bytes]:
     if array.dtype.kind not in "fiub" or array.ndim == 0 or array.size != array.shape[-1]:
         raise ValueError("a query is one text or one vector; for many, use `search_batch`")
     return space, array.astype(np.float32, copy=False).tobytes()
+
+
+def _many_vectors(vectors: Any) -> NDArray[np.float32]:
+    array = np.asarray(vectors, dtype=np.float32)
+    if array.ndim != 2:
+        raise ValueError(f"expected a row for each query, but the shape is {array.shape}")
+    return array
