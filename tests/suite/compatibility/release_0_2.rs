@@ -25,7 +25,7 @@ use crate::collection::ids;
 
 const HASHES: [(&str, &str); 5] = [
     ("embedded", "f99b07ab492cb621565c0fe850fecd1504785ae0a62dc1589678fd7ebc3336e4"),
-    ("large", "b362421459a2b2aad570e92c3fb7d5c2f4158e65d0a66eb80744a3954fa9ea88"),
+    ("large", "085de1d687ad082e7a398937d5329f9a543954c884ed9b057ed8c11b60bd8d0d"),
     ("main", "57b6ae3561b4da42f5d68992a5e68f4aeca9976d630fd1d1ea91b080dc720498"),
     ("old", "3da659863d76cf2ed00aa296f1964e1e6135c493c76869b565971ee43befb69c"),
     ("rows", "034e9274d8b41526af7652a5438a9d760b291d194439cbc78297f92e9236d44d"),
@@ -70,12 +70,12 @@ fn long_vector(number: u32) -> Vec<f32> {
     [vector(number), vector(number / 101)].concat()
 }
 
+fn word(number: u32) -> String {
+    format!("{:x}", u64::from(number).wrapping_mul(0x9e37_79b9_7f4a_7c15))
+}
+
 fn document(number: u32) -> Document {
-    let text = format!(
-        "{} {:x}",
-        WORDS[number as usize % 5],
-        u64::from(number).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-    );
+    let text = format!("{} {}", WORDS[number as usize % 5], word(number));
     let vectors = (0..1 + u32::from(number == 5)).map(|it| long_vector(number + 700 * it));
     let document = Document::new(format!("d{number:03}"))
         .field("text", text)
@@ -136,15 +136,17 @@ fn make(folder: &Path) {
     let rows = [json!({ "cites": "d001" }), json!({ "cites": "d002" })];
     Update::new(pile, "rows").facts(corpus(&rows), &numbered).unwrap();
     let mut writer = Pile::open(pile).unwrap();
-    let large =
-        writer.put(&Bytes::from(Vec::from_iter((0..140_000).map(|it| (it % 251) as u8)))).unwrap();
+    // Large enough for a hash tree, and for hints.
+    let mut large = BM25Builder::new();
+    (0..9_000).for_each(|number| large.insert(u64::from(number), [Value::from(word(number))]));
+    let large = writer.put(&large.build().unwrap()).unwrap();
     writer.set("large", large).unwrap();
     drop(writer);
     // What a crash leaves becomes a gap.
     fs::File::options().append(true).open(pile).unwrap().write_all(&[1; 100]).unwrap();
     Update::new(pile, "main").delete(&["d007"]).unwrap();
 
-    remote::push(pile, &pushed, &["main", "embedded", "rows", "old"], &options()).unwrap();
+    remote::push(pile, &pushed, &[], &options()).unwrap();
     remote::squash(&pushed, 1, Duration::from_secs(3600), &options()).unwrap();
     remote::push(pile, folder.join("v2-pushed-encrypted/"), &["old"], &options().key(key()))
         .unwrap();
@@ -203,6 +205,12 @@ fn the_file_and_the_pushed_folder_answer_searches() {
             ["d005"]
         );
 
+        let large = BM25Index::read_from(pile.blobs(), pile.find("large").unwrap()).unwrap();
+        assert_eq!(
+            large.top_k(&[Value::from(word(8_123))], 1).unwrap()[0].0,
+            Value::from(8_123u64)
+        );
+
         let notes = pile
             .collection("embedded")
             .unwrap()
@@ -228,7 +236,7 @@ fn the_texts_of_the_file_are_not_embedded_again() {
 #[test]
 fn the_pushed_folders_are_pulled_whole_and_the_catalogue_has_every_section() {
     let folder = tempfile::tempdir().unwrap();
-    for (place, key, count) in [("v2-pushed/", None, 4), ("v2-pushed-encrypted/", Some(key()), 1)] {
+    for (place, key, count) in [("v2-pushed/", None, 5), ("v2-pushed-encrypted/", Some(key()), 1)] {
         let copy = folder.path().join(count.to_string());
         let pulled =
             remote::pull(fixture(place), &copy, &[], &options().key(key.clone())).unwrap().names;
