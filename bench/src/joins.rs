@@ -4,10 +4,10 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use pilesearch::Words;
+use pilesearch::datalog::Query;
 use pilesearch::input::Corpus;
 use pilesearch::prelude::*;
-use pilesearch::datalog::Query;
-use pilesearch::Words;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, params};
 use serde_json::Value as Json;
