@@ -1,5 +1,4 @@
 import json
-import os
 import pickle
 import signal
 import threading
@@ -81,6 +80,8 @@ def test_a_mistake_names_the_relations(docs):
 def test_a_runaway_join_is_stopped(docs):
     with pytest.raises(TimeoutError):
         docs.query(RUNAWAY, timeout=0.05)
-    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+    # A job that a script starts in the background ignores SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
-        docs.query(RUNAWAY)
+        docs.query(RUNAWAY, timeout=120)
