@@ -6,7 +6,7 @@ use pilesearch::{Collection, Search, Snippet, TextQuery};
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyList, PyType};
-use pyo3::{IntoPyObjectExt, PyTypeInfo};
+use pyo3::{IntoPyObjectExt, PyTypeInfo, ffi};
 
 use crate::view::{self, View};
 use crate::work;
@@ -56,10 +56,18 @@ impl Hit {
     ) -> PyResult<Bound<'py, PyList>> {
         let text = search.text_query().cloned().map(Box::new);
         let origin = Arc::new(Origin { view: view.clone().unbind(), text, hits });
-        PyList::new(
-            view.py(),
-            (0..origin.hits.len()).map(|place| Self(State::Live(place, origin.clone()))),
-        )
+        let places = 0..origin.hits.len();
+        let all = PyList::new(view.py(), places.map(|it| Self(State::Live(it, origin.clone()))))?;
+        // A hit shows the cycle collector no reference, so its visits would only cost time.
+        for hit in &all {
+            // SAFETY: The thread is attached, and only an object that is alive and tracked is untracked.
+            unsafe {
+                if ffi::PyObject_GC_IsTracked(hit.as_ptr()) == 1 {
+                    ffi::PyObject_GC_UnTrack(hit.as_ptr().cast());
+                }
+            }
+        }
+        Ok(all)
     }
 
     fn attribute<'a, 'py, T: IntoPyObject<'py>>(

@@ -13,6 +13,7 @@ mod query;
 mod remote;
 mod search;
 mod shards;
+mod shortcut;
 mod update;
 mod view;
 mod work;
@@ -34,6 +35,7 @@ mod native {
         remote::{push, squash_packs, unset_pushed},
         search::Settings,
         shards::{Shard, Uploader, Writer, census, complete, merge_censuses, parcels, plan},
+        shortcut::shortcut,
         update::Update,
         view::View,
         work::note_fork,

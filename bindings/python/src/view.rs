@@ -31,7 +31,7 @@ impl View {
         &self.0.all()[0]
     }
 
-    fn hits<'py>(view: &Bound<'py, Self>, search: &Search) -> PyResult<Bound<'py, PyList>> {
+    pub fn hits<'py>(view: &Bound<'py, Self>, search: &Search) -> PyResult<Bound<'py, PyList>> {
         let collections = &view.get().0;
         Hit::all(view, search, work::run_here(view.py(), || collections.search(search))?)
     }
@@ -53,14 +53,15 @@ type Explained<'py> = (Bound<'py, PyList>, Vec<String>, Vec<(String, f64)>);
 /// The ids, the bytes of the scores, and the names of the collections.
 type Batch<'py> = (Bound<'py, PyList>, Bound<'py, PyByteArray>, Bound<'py, PyList>);
 
-/// For each of some spaces, the bytes of `f32`s. That is cheaper than asking NumPy for a buffer.
+/// For each of some spaces, the bytes of `f32`s.
 type Arrays = Vec<(Option<String>, PyBackedBytes)>;
 
+fn vector(space: Option<String>, bytes: &[u8]) -> QueryVector {
+    QueryVector::new(space, bytemuck::pod_collect_to_vec(bytes))
+}
+
 fn floats(arrays: Arrays) -> Vec<QueryVector> {
-    let vector = |(space, bytes): (_, PyBackedBytes)| {
-        QueryVector::new(space, bytemuck::pod_collect_to_vec(&bytes))
-    };
-    arrays.into_iter().map(vector).collect()
+    arrays.into_iter().map(|(space, bytes)| vector(space, &bytes)).collect()
 }
 
 #[pymethods]
@@ -109,17 +110,6 @@ impl View {
         Self::hits(view, &settings.search(text, floats(vectors)).or_raise()?.k(k))
     }
 
-    /// The same for one vector alone, with less to unpack.
-    fn nearest<'py>(
-        view: &Bound<'py, Self>,
-        vector: &[u8],
-        k: usize,
-        settings: &Settings,
-    ) -> PyResult<Bound<'py, PyList>> {
-        let vector = QueryVector::new(None, bytemuck::pod_collect_to_vec(vector));
-        Self::hits(view, &settings.search(None, [vector]).or_raise()?.k(k))
-    }
-
     fn explain<'py>(
         view: &Bound<'py, Self>,
         text: Option<&str>,
@@ -149,12 +139,12 @@ impl View {
         settings: &Settings,
         threads: Option<usize>,
     ) -> PyResult<Batch<'py>> {
-        let (count, texts, vectors) = (queries.0, queries.1, floats(queries.2));
+        let (count, texts, vectors) = queries;
         let rows: Vec<Vec<pilesearch::Hit>> = work::run(py, threads, |job| {
             let prepare = |row: usize| {
-                let vectors = vectors.iter().map(|QueryVector { space, values: all, .. }| {
-                    let dimension = all.len() / count;
-                    QueryVector::new(space.clone(), all[row * dimension..][..dimension].to_vec())
+                let vectors = vectors.iter().map(|(space, all)| {
+                    let size = all.len() / count;
+                    vector(space.clone(), &all[row * size..][..size])
                 });
                 let text = texts.as_ref().map(|texts| texts[row].as_str());
                 Ok(settings.search(text, vectors)?.k(k))

@@ -41,6 +41,22 @@ def test_searches_give_the_hits_of_the_command(command, collection, corpus, pile
     assert cases[2][0][0].sides.keys() <= {"text", "vector:default"}
 
 
+def test_a_search_gives_the_hits_of_explain_for_any_array_and_after_any_options(collection, corpus):
+    rng, ids = np.random.default_rng(7), ["d1"]
+    options = [{}, {"ef": 10}, {"offset": 10}, {"offset": 2}, {"offset": 2, "where": "kind = cat"}]
+    options += [{"where": "kind = dog"}, {"within": ids}]
+    for row in rng.integers(600, size=400):
+        vector = corpus[1][row]
+        queries = [corpus[0][row]["text"], vector, vector[::-1], vector[None], vector.tolist()]
+        queries += [vector.astype(kind) for kind in [">f4", "f2", "f8", "i4"]]
+        query, chosen = queries[rng.integers(len(queries))], options[rng.integers(len(options))]
+        for _ in range(2):
+            ids.append(f"d{rng.integers(600)}")
+            hits = collection.search(query, **chosen)
+            assert type(hits) is pilesearch.Hits
+            assert hits == collection.explain(query, **chosen).hits
+
+
 def test_a_batch_gives_arrays_of_the_single_hits(collection, corpus):
     texts, vectors = ["w3", "nothing", "w9 w11"], corpus[1][:3]
     ids, scores = collection.search_batch(texts, 4)

@@ -11,9 +11,6 @@ from ._documents import by_space
 from ._hits import Hits
 from ._options import SearchOptions
 
-_PLAIN = _options.settings({})
-_FLOAT32 = np.dtype(np.float32)
-
 
 class Explanation(NamedTuple):
     """The hits of a search, and how it went."""
@@ -51,13 +48,9 @@ class Searchable:
         `vector` can also map the names of spaces to vectors. In a collection with a model, a text
         is searched by its words and its meaning, unless `mode` says otherwise.
         """
-        settings = _options.settings(options) if options else _PLAIN
-        # The common cases come first, since a search takes only microseconds.
-        if vector is None:
-            if query is None or type(query) is str:
-                return Hits(self._view.search(query, (), k, settings))
-            if type(query) is np.ndarray and query.dtype is _FLOAT32 and query.ndim == 1:
-                return Hits(self._view.nearest(query.tobytes(), k, settings))
+        if vector is None and (hits := _native.shortcut(self._view, query, k, options)) is not None:
+            return hits
+        settings = _options.settings(options)
         return Hits(self._view.search(*_question(query, vector), k, settings))
 
     def explain(
