@@ -20,7 +20,9 @@ def main(data: Path, pile: Path) -> None:
         if way == "batch":
             seconds, results = timed(lambda: collection.search_batch(queries, threads=1, **options))
             return seconds, [[int(id) for id in row if id is not None] for row in results.ids]
-        seconds, hits = timed(lambda: [collection.search(query, **options) for query in queries])
+        # As on the native side, the queries are apart before the timing.
+        each = list(queries)
+        seconds, hits = timed(lambda: [collection.search(query, **options) for query in each])
         return seconds, [[int(hit.id) for hit in row] for row in hits]
 
     serve(answer)
